@@ -1,0 +1,108 @@
+import type { Adapter, Outgoing, Transport } from "../../src/core/adapter.ts";
+import type { Connection } from "../../src/core/connection.ts";
+import { Core } from "../../src/core/core.ts";
+import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import { CorkedTransport, engineIdleTimeout } from "../shared/corked.ts";
+import { requireRuntime } from "../shared/runtime.ts";
+import type { BunServer, BunSocket, BunWebSocketHandler } from "./types.ts";
+
+export type { BunSocket };
+export interface BunOptions extends AdapterOptions {}
+
+export interface BunAdapter extends AdapterInstance {
+  /** The `websocket` option of `Bun.serve`. */
+  readonly websocket: BunWebSocketHandler;
+  /** Return its result from `fetch`. */
+  readonly handleUpgrade: (request: Request, server: BunServer) => Promise<Response | undefined>;
+}
+
+class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSocket> {
+  #hasSent = false;
+
+  protected write({ data, compress }: Outgoing): boolean {
+    this.#hasSent = true;
+    return this.native.send(data, compress) >= 0;
+  }
+
+  override isMoving(): boolean {
+    // A send restarts Bun's idle timer, so it would never time out a peer that is being sent to.
+    const hasSent = this.#hasSent;
+    this.#hasSent = false;
+    return hasSent ? this.hasDrained() : super.isMoving();
+  }
+
+  close(code: number, reason: string): void {
+    this.flush();
+    this.native.close(code, reason);
+  }
+
+  terminate(): void {
+    this.flush();
+    this.native.terminate();
+  }
+
+  pause(): void {
+    this.native.pause?.();
+  }
+
+  resume(): void {
+    this.native.resume?.();
+  }
+}
+
+interface SocketData {
+  connection: Connection;
+  transport: BunTransport | undefined;
+}
+
+function transportOf(socket: BunSocket): BunTransport {
+  return (socket.data as SocketData).transport!;
+}
+
+function createBunAdapter(options: BunOptions = {}): BunAdapter {
+  requireRuntime("bun");
+  const core = new Core(options);
+  return {
+    ...core.instance,
+
+    async handleUpgrade(request, server) {
+      const remoteAddress = server.requestIP(request)?.address;
+      const connection = core.connect(request, { remoteAddress });
+      const stopWatching = connection.closeOn(request.signal);
+      const verdict = await connection.upgrade();
+      stopWatching();
+      if (!verdict || !("protocol" in verdict)) return verdict;
+      // Bun picks the first offered subprotocol unless this header is there, even if empty.
+      const headers = new Headers([
+        ...verdict.headers,
+        ["sec-websocket-protocol", verdict.protocol],
+      ]);
+      const data: SocketData = { connection, transport: undefined };
+      if (server.upgrade(request, { headers, data })) return undefined;
+      connection.closed();
+      return new Response(null, { status: 400 });
+    },
+
+    websocket: {
+      maxPayloadLength: core.limits.maxPayload,
+      // Past its own limit Bun drops messages and stays open. The core closes the peer instead.
+      backpressureLimit: 0,
+      idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
+      sendPings: false,
+      perMessageDeflate: Boolean(options.perMessageDeflate),
+      open(socket) {
+        const data = socket.data as SocketData;
+        data.transport = new BunTransport(data.connection, socket);
+        data.connection.open(data.transport);
+      },
+      message: (socket, data) => transportOf(socket).onMessage(data, typeof data !== "string"),
+      ping: (socket, data) => transportOf(socket).onPing(data),
+      pong: (socket, data) => transportOf(socket).connection.pong(data),
+      drain: (socket) => transportOf(socket).onDrain(),
+      close: (socket, code, reason) => transportOf(socket).onClose(code, reason),
+    },
+  };
+}
+
+const bunAdapter = createBunAdapter as Adapter<BunAdapter, BunOptions, BunSocket>;
+export default bunAdapter;

@@ -1,0 +1,22 @@
+import type { PeerContext } from "../../src/core/types.ts";
+
+/** What a socket keeps through hibernation. A change of shape needs a new version and a migration. */
+export interface Attachment {
+  anyws: 1;
+  id: string;
+  namespace: string;
+  topics: string[];
+  url: string;
+  headers: [string, string][];
+  protocol: string;
+  address: string | undefined;
+  context: PeerContext;
+}
+
+/** Marks a socket whose `close` hook has run, but which workerd still lists. */
+export const ENDED = { anyws: 1, ended: true } as const;
+
+export function readAttachment(stored: unknown): Attachment | "ended" | "unknown" {
+  if ((stored as Attachment | null)?.anyws !== 1) return "unknown";
+  return "ended" in (stored as object) ? "ended" : (stored as Attachment);
+}

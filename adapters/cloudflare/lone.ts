@@ -1,0 +1,39 @@
+import { Core } from "../../src/core/core.ts";
+import type { AdapterOptions } from "../../src/core/types.ts";
+import { handledResponse, StandardTransport } from "../shared/standard.ts";
+import { answerClose, connectOptions, createPair, onClose, onError, onMessage } from "./socket.ts";
+import type { WorkerContext } from "./types.ts";
+
+/**
+ * Serves a connection with no Durable Object. A Worker may not touch another request's socket or
+ * timer, so each connection has a core to itself, and `onPublish` hears what goes no further.
+ */
+export async function upgradeAlone(
+  options: AdapterOptions,
+  request: Request,
+  context: WorkerContext | undefined,
+  onPublish: () => void,
+): Promise<Response> {
+  const core = new Core({ ...options, sync: () => ({ subscribe() {}, publish: onPublish }) });
+  const connection = core.connect(request, connectOptions(request));
+  const verdict = await connection.upgrade();
+  if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
+
+  const { socket, response } = createPair(verdict);
+  // Without this, the Worker may be stopped in the middle of an async `close` hook.
+  const outliveSocket = (): void => context?.waitUntil(core.instance.close());
+  socket.binaryType = "arraybuffer";
+  socket.accept();
+  socket.addEventListener("message", ({ data }) => onMessage(connection, data));
+  socket.addEventListener("close", ({ code, reason }) => {
+    answerClose(socket, code, reason);
+    onClose(connection, code, reason);
+    outliveSocket();
+  });
+  socket.addEventListener("error", (event) => {
+    onError(connection, (event as ErrorEvent).error ?? event);
+    outliveSocket();
+  });
+  connection.open(new StandardTransport(socket));
+  return response;
+}

@@ -1,0 +1,74 @@
+import type { Adapter } from "../../src/core/adapter.ts";
+import { LOST } from "../../src/core/close-codes.ts";
+import type { Connection } from "../../src/core/connection.ts";
+import { Core } from "../../src/core/core.ts";
+import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import { requireRuntime } from "../shared/runtime.ts";
+import { handledResponse, StandardTransport } from "../shared/standard.ts";
+
+declare const Deno: {
+  upgradeWebSocket(
+    request: Request,
+    options: { protocol?: string; idleTimeout: number },
+  ): { socket: WebSocket; response: Response };
+};
+
+export interface DenoOptions extends AdapterOptions {}
+
+export interface DenoAdapter extends AdapterInstance {
+  /** Return its result from the handler of `Deno.serve`. */
+  readonly handleUpgrade: (
+    request: Request,
+    info?: { remoteAddr?: { transport?: string; hostname?: string } },
+  ) => Promise<Response>;
+}
+
+function listen(socket: WebSocket, connection: Connection): void {
+  socket.binaryType = "arraybuffer";
+  socket.onopen = () => connection.open(new StandardTransport(socket));
+  socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) => {
+    if (typeof data === "string") connection.message(data, false);
+    else connection.message(new Uint8Array(data), true);
+  };
+  // The close events that follow an error carry codes that no client sent.
+  socket.onerror = (event) => {
+    const { message } = event as ErrorEvent;
+    const isClientGone = /EOF|reset|broken pipe|no response from ping/i.test(message);
+    if (!isClientGone) connection.error(new Error(message));
+    connection.closed();
+  };
+  socket.onclose = ({ code, reason }) => connection.closed(code || LOST, reason);
+}
+
+function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
+  requireRuntime("deno");
+  const core = new Core(options);
+  return {
+    ...core.instance,
+
+    async handleUpgrade(request, info) {
+      // Deno's own headers throw once the request has been answered.
+      Object.defineProperty(request, "headers", { value: new Headers(request.headers) });
+      const connection = core.connect(request, { remoteAddress: info?.remoteAddr?.hostname });
+      const stopWatching = connection.closeOn(request.signal);
+      const verdict = await connection.upgrade();
+      stopWatching();
+      if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
+      try {
+        const { socket, response } = Deno.upgradeWebSocket(request, {
+          protocol: verdict.protocol || undefined,
+          idleTimeout: core.limits.idleTimeout,
+        });
+        for (const [name, value] of verdict.headers) response.headers.append(name, value);
+        listen(socket, connection);
+        return response;
+      } catch (error) {
+        connection.closed();
+        throw error;
+      }
+    },
+  };
+}
+
+const denoAdapter = createDenoAdapter as Adapter<DenoAdapter, DenoOptions, WebSocket>;
+export default denoAdapter;

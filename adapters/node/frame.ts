@@ -1,0 +1,68 @@
+import { Buffer } from "node:buffer";
+import { randomFillSync } from "node:crypto";
+
+/** The longest header of RFC 6455, section 5.2, with its mask. */
+export const MAX_HEADER_BYTES = 14;
+
+export function headerSize(length: number): number {
+  return length < 126 ? 2 : length < 65_536 ? 4 : 10;
+}
+
+/** Writes an unmasked header for a whole message, and returns where the data starts. */
+export function writeHeader(target: Buffer, at: number, length: number, isBinary: boolean): number {
+  target[at] = isBinary ? 0x82 : 0x81;
+  if (length < 126) {
+    target[at + 1] = length;
+    return at + 2;
+  }
+  if (length < 65_536) {
+    target[at + 1] = 126;
+    return target.writeUInt16BE(length, at + 2);
+  }
+  target[at + 1] = 127;
+  return target.writeBigUInt64BE(BigInt(length), at + 2);
+}
+
+/** Writes a server's frame, and returns where it ends. `target` has room for any encoding. */
+export function writeFrame(
+  target: Buffer,
+  at: number,
+  data: string | Uint8Array,
+  isBinary: boolean,
+): number {
+  if (typeof data !== "string") {
+    const start = writeHeader(target, at, data.length, isBinary);
+    target.set(data, start);
+    return start + data.length;
+  }
+  // Assuming ASCII saves a pass over the text. A wrong guess at the header's size costs a move.
+  const guess = at + headerSize(data.length);
+  const length = target.write(data, guess);
+  const start = at + headerSize(length);
+  if (start !== guess) target.copyWithin(start, guess, guess + length);
+  return writeHeader(target, at, length, false) + length;
+}
+
+const keys = /* @__PURE__ */ Buffer.alloc(8192);
+let keysUsed = keys.length;
+
+/** Writes a client's frame, and returns where it ends. */
+export function writeMaskedFrame(
+  target: Buffer,
+  at: number,
+  data: string | Uint8Array,
+  isBinary: boolean,
+): number {
+  const bytes = typeof data === "string" ? Buffer.from(data) : data;
+  if (keysUsed === keys.length) {
+    randomFillSync(keys);
+    keysUsed = 0;
+  }
+  const key = writeHeader(target, at, bytes.length, isBinary);
+  target[at + 1]! |= 0x80;
+  for (let index = 0; index < 4; index++) target[key + index] = keys[keysUsed++]!;
+  for (let index = 0; index < bytes.length; index++) {
+    target[key + 4 + index] = bytes[index]! ^ target[key + (index & 3)]!;
+  }
+  return key + 4 + bytes.length;
+}

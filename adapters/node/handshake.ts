@@ -1,0 +1,94 @@
+import { Buffer } from "node:buffer";
+import { type IncomingMessage, STATUS_CODES } from "node:http";
+import type { Duplex } from "node:stream";
+import { type ServerOptions, type WebSocket, WebSocketServer } from "ws";
+import type { Acceptance } from "../../src/core/adapter.ts";
+import { offeredProtocols } from "../../src/core/handshake.ts";
+import type { Limits } from "../../src/core/limits.ts";
+import { ParsedRequest } from "../shared/lazy-request.ts";
+import type { NodeOptions } from "./types.ts";
+
+const PROTOCOL_LINE = "Sec-WebSocket-Protocol: ";
+
+export function parseRequest(request: IncomingMessage): ParsedRequest {
+  const { method = "GET", url = "/", headers, socket } = request;
+  return new ParsedRequest(method, url, headers, "encrypted" in socket);
+}
+
+/** Has ws send the 101 that the core agreed to. */
+export class Acceptor {
+  readonly #server: WebSocketServer;
+  readonly #answers = new WeakMap<IncomingMessage, { headers: string[]; protocol: string }>();
+
+  constructor({ wss, serverOptions }: NodeOptions, limits: Limits) {
+    this.#server =
+      (wss as WebSocketServer | undefined) ??
+      new WebSocketServer({
+        clientTracking: false,
+        ...(serverOptions as ServerOptions),
+        noServer: true,
+        maxPayload: limits.maxPayload,
+      });
+    this.#server.on("headers", (lines, request) => this.#amend(lines, request));
+  }
+
+  accept(
+    request: IncomingMessage,
+    socket: Duplex,
+    head: Buffer,
+    { headers, protocol, perMessageDeflate }: Acceptance,
+    onOpen: (ws: WebSocket) => void,
+  ): void {
+    const answer = { headers: headers.map(([name, value]) => `${name}: ${value}`), protocol };
+    this.#answers.set(request, answer);
+    // ws has no setting per connection, but reads this one before `handleUpgrade` returns.
+    const { options } = this.#server;
+    const serverWide = options.perMessageDeflate;
+    options.perMessageDeflate = perMessageDeflate === true ? {} : (perMessageDeflate ?? serverWide);
+    try {
+      this.#server.handleUpgrade(request, socket, head, (ws) => {
+        this.#answers.delete(request);
+        if (ws.protocol !== answer.protocol) {
+          Object.defineProperty(ws, "protocol", { value: answer.protocol });
+        }
+        onOpen(ws);
+      });
+    } finally {
+      options.perMessageDeflate = serverWide;
+    }
+  }
+
+  #amend(lines: string[], request: IncomingMessage): void {
+    const answer = this.#answers.get(request);
+    if (!answer) return;
+    // Left alone, ws picks the first offer. Its pick stands only if the app's function made it.
+    const index = lines.findIndex((line) => line.startsWith(PROTOCOL_LINE));
+    const pick = index === -1 ? "" : lines.splice(index, 1)[0]!.slice(PROTOCOL_LINE.length);
+    if (
+      this.#server.options.handleProtocols &&
+      offeredProtocols(parseRequest(request)).includes(pick)
+    ) {
+      answer.protocol ||= pick;
+    }
+    if (answer.protocol) lines.push(PROTOCOL_LINE + answer.protocol);
+    lines.push(...answer.headers);
+  }
+}
+
+/** Writes a refusal, then ends the socket. A client that does not read it is cut at `timeout`. */
+export async function refuse(socket: Duplex, response: Response, timeout: number): Promise<void> {
+  const body = Buffer.from(await response.arrayBuffer());
+  if (!socket.writable) return void socket.destroy();
+  const { status, statusText, headers } = response;
+  const lines = [
+    `HTTP/1.1 ${status} ${statusText || STATUS_CODES[status] || ""}`,
+    ...[...headers].map(([name, value]) => `${name}: ${value}`),
+    `content-length: ${body.length}`,
+    "connection: close",
+  ];
+  const timer = setTimeout(() => socket.destroy(), timeout).unref();
+  socket.once("close", () => clearTimeout(timer));
+  // Closing with unread input resets the connection, which could cut the answer short.
+  socket.resume();
+  socket.end(Buffer.concat([Buffer.from(`${lines.join("\r\n")}\r\n\r\n`, "latin1"), body]));
+}

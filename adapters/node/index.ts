@@ -1,0 +1,63 @@
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+import type { Adapter } from "../../src/core/adapter.ts";
+import { Core } from "../../src/core/core.ts";
+import { wrapError } from "../../src/core/errors.ts";
+import { requireRuntime } from "../shared/runtime.ts";
+import { Acceptor, parseRequest, refuse } from "./handshake.ts";
+import { NodeTransport } from "./transport.ts";
+import type { NodeAdapter, NodeNative, NodeOptions } from "./types.ts";
+
+export type { NodeAdapter, NodeNative, NodeOptions };
+
+function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
+  requireRuntime("node", "bun", "deno");
+  const maxPayload = options.maxPayload ?? (options.serverOptions?.maxPayload || undefined);
+  const core = new Core({ ...options, maxPayload });
+  const acceptor = new Acceptor(options, core.limits);
+
+  async function handleUpgrade(
+    request: IncomingMessage,
+    socket: Duplex,
+    head: Buffer,
+    webRequest?: Request,
+  ): Promise<void> {
+    const { remoteAddress } = request.socket;
+    const connection = core.connect(webRequest ?? parseRequest(request), { remoteAddress });
+    const onGone = (): void => connection.closed();
+    const stopWatching = (): Duplex => socket.off("end", onGone).off("close", onGone);
+    // Node leaves an upgrading socket with no error listener, so a reset would end the process.
+    socket.on("error", ignore).on("end", onGone).on("close", onGone);
+
+    const verdict = await connection.upgrade();
+    if (!verdict) return void stopWatching();
+    if (!("protocol" in verdict)) return refuse(socket, verdict, core.limits.closeTimeout);
+    try {
+      acceptor.accept(request, socket, head, verdict, (ws) => {
+        stopWatching().off("error", ignore);
+        connection.open(new NodeTransport(connection, ws, socket, request));
+      });
+    } catch (cause) {
+      core.report(
+        wrapError("UPGRADE_FAILED", "ws could not complete the upgrade", cause),
+        "upgrade",
+      );
+      socket.destroy();
+    }
+    if (socket.destroyed) connection.closed();
+  }
+
+  function closeAll(code?: number, reason?: string | Buffer, force?: boolean): void {
+    for (const { peer } of core.connections) {
+      if (force) peer.terminate();
+      else peer.close(code, reason?.toString());
+    }
+  }
+
+  return { ...core.instance, handleUpgrade, closeAll };
+}
+
+function ignore(): void {}
+
+const nodeAdapter = createNodeAdapter as Adapter<NodeAdapter, NodeOptions, NodeNative>;
+export default nodeAdapter;

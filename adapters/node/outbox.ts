@@ -1,0 +1,206 @@
+import { Buffer } from "node:buffer";
+import type { Duplex } from "node:stream";
+import type { Outgoing } from "../../src/core/adapter.ts";
+import {
+  headerSize,
+  MAX_HEADER_BYTES,
+  writeFrame,
+  writeHeader,
+  writeMaskedFrame,
+} from "./frame.ts";
+
+// Small messages are framed once into a slab that all sockets share. An outbox notes which ranges
+// of the slab are its own, and each is written once when the event loop's turn ends. A full slab
+// is written out at once, so a long synchronous loop flushes as it goes.
+
+const SLAB_BYTES = 256 * 1024;
+const SPILL_BYTES = 16 * 1024;
+const NOTHING = /* @__PURE__ */ Buffer.alloc(0);
+
+/** In bytes or characters. Longer data gains nothing from batching, and skips the slab. */
+export const MAX_BATCHED_LENGTH = 16 * 1024;
+
+/** The newest frame lies from `start` to `end`, and the slab is free after it. */
+const slab = { bytes: NOTHING, start: 0, end: 0, message: undefined as Outgoing | undefined };
+let large: { message: Outgoing; header: Buffer; body: Uint8Array } | undefined;
+let waiting: Outbox[] = [];
+let isScheduled = false;
+
+function schedule(): void {
+  if (isScheduled) return;
+  isScheduled = true;
+  setImmediate(endTurn);
+}
+
+function endTurn(): void {
+  isScheduled = false;
+  slab.message = large = undefined;
+  flushAll();
+}
+
+function flushAll(): void {
+  const outboxes = waiting;
+  waiting = [];
+  for (const outbox of outboxes) outbox.flush();
+}
+
+function frame(message: Outgoing, write: typeof writeFrame): void {
+  const { raw, isBinary } = message;
+  if (slab.end + MAX_HEADER_BYTES + raw.length * 3 > slab.bytes.length) {
+    // What was sent just before `process.exit()` still leaves.
+    if (slab.bytes === NOTHING) process.on("exit", flushAll);
+    flushAll();
+    // Sockets may still hold parts of the old slab, so it is never reused.
+    slab.bytes = Buffer.allocUnsafeSlow(SLAB_BYTES);
+    slab.end = 0;
+  }
+  slab.start = slab.end;
+  slab.end = write(slab.bytes, slab.start, raw, isBinary);
+  slab.message = write === writeFrame ? message : undefined;
+}
+
+function frameLarge(message: Outgoing): { header: Buffer; body: Uint8Array } {
+  if (large?.message === message) return large;
+  const { raw, isBinary } = message.keep();
+  const body = typeof raw === "string" ? Buffer.from(raw) : raw;
+  const header = Buffer.alloc(headerSize(body.length));
+  writeHeader(header, 0, body.length, isBinary);
+  large = { message, header, body };
+  schedule();
+  return large;
+}
+
+/** Batches one socket's data frames. Call `flushNow` before anything else writes to it. */
+export abstract class Outbox {
+  protected readonly socket: Duplex;
+  /** Bytes in the slab and in the spill buffer. */
+  protected queued = 0;
+  /** The newest range of the slab, which grows while frames lie side by side. */
+  #start = 0;
+  #end = 0;
+  /** Earlier ranges, as pairs of start and end. */
+  #ranges: number[] | undefined;
+  /** Copies made for a stalled socket, which would pin a whole slab with each small slice. */
+  #spill: Buffer | undefined;
+  #spilled = 0;
+  #isAwaitingSocket = false;
+
+  constructor(socket: Duplex) {
+    this.socket = socket;
+  }
+
+  /** Some bytes have left. */
+  protected abstract onProgress(): void;
+
+  protected push(message: Outgoing): void {
+    if (slab.message !== message) {
+      if (message.raw.length > MAX_BATCHED_LENGTH) return this.#writeLarge(message);
+      // The same text, published and then sent, shares one frame.
+      const isRepeat = !message.isBinary && message.raw === slab.message?.raw;
+      if (isRepeat && this.#end !== slab.end) slab.message = message;
+      else frame(message, writeFrame);
+    }
+    this.#claimNewestFrame();
+  }
+
+  /** For a client's socket, and data up to MAX_BATCHED_LENGTH. */
+  protected pushMasked(message: Outgoing): void {
+    frame(message, writeMaskedFrame);
+    this.#claimNewestFrame();
+  }
+
+  /** Gives up this outbox's ranges of the slab. */
+  flush(): void {
+    const start = this.#start;
+    const end = this.#end;
+    const ranges = this.#ranges;
+    if (end === 0) return;
+    this.#start = this.#end = 0;
+    this.#ranges = undefined;
+    ranges?.push(start, end);
+    if (this.#spill || this.socket.writableLength > 0) {
+      this.#spillOver(ranges ? gather(ranges, this.queued - this.#spilled) : slice(start, end));
+    } else {
+      this.#write(ranges ? gather(ranges, this.queued) : slice(start, end));
+    }
+    this.queued = this.#spilled;
+    this.#followSocket();
+  }
+
+  /** Hands every queued frame to the socket. */
+  flushNow(): void {
+    this.flush();
+    if (!this.#spill) return;
+    this.#write(Buffer.from(this.#spill.subarray(0, this.#spilled)));
+    this.#spill = undefined;
+    this.queued = this.#spilled = 0;
+  }
+
+  #claimNewestFrame(): void {
+    if (this.#end === 0) {
+      waiting.push(this);
+      schedule();
+      this.#start = slab.start;
+    } else if (this.#end !== slab.start) {
+      (this.#ranges ??= []).push(this.#start, this.#end);
+      this.#start = slab.start;
+    }
+    this.#end = slab.end;
+    this.queued += slab.end - slab.start;
+  }
+
+  #writeLarge(message: Outgoing): void {
+    const { header, body } = frameLarge(message);
+    this.flushNow();
+    this.socket.cork();
+    this.#write(header);
+    this.#write(body);
+    this.socket.uncork();
+    this.#followSocket();
+  }
+
+  #spillOver(bytes: Buffer): void {
+    for (let copied = 0; copied < bytes.length;) {
+      this.#spill ??= Buffer.allocUnsafeSlow(SPILL_BYTES);
+      const count = bytes.copy(this.#spill, this.#spilled, copied);
+      copied += count;
+      this.#spilled += count;
+      if (this.#spilled < SPILL_BYTES) return;
+      this.#write(this.#spill);
+      this.#spill = undefined;
+      this.#spilled = 0;
+    }
+  }
+
+  #write(bytes: Uint8Array): void {
+    if (this.socket.writable) this.socket.write(bytes);
+  }
+
+  #followSocket(): void {
+    this.onProgress();
+    if (this.socket.writableLength > 0 && !this.#isAwaitingSocket) this.#awaitSocket();
+  }
+
+  /** "drain" fires only past the high-water mark. An empty write's callback always does. */
+  #awaitSocket(): void {
+    if (!this.socket.writable) return;
+    this.#isAwaitingSocket = true;
+    this.socket.write(NOTHING, () => {
+      this.#isAwaitingSocket = false;
+      if (this.socket.writableLength === 0) this.flushNow();
+      this.#followSocket();
+    });
+  }
+}
+
+function slice(start: number, end: number): Buffer {
+  return slab.bytes.subarray(start, end);
+}
+
+function gather(ranges: number[], size: number): Buffer {
+  const joined = Buffer.allocUnsafe(size);
+  for (let index = 0, at = 0; index < ranges.length; index += 2) {
+    at += slab.bytes.copy(joined, at, ranges[index], ranges[index + 1]);
+  }
+  return joined;
+}

@@ -1,0 +1,180 @@
+import { Buffer } from "node:buffer";
+import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import type { RawData, WebSocket } from "ws";
+import type { Outgoing, Transport } from "../../src/core/adapter.ts";
+import { NO_STATUS } from "../../src/core/close-codes.ts";
+import type { Connection } from "../../src/core/connection.ts";
+import { socketUrl } from "../../src/core/peer-socket.ts";
+import type { PeerWebSocket } from "../../src/core/types.ts";
+import { Outbox } from "./outbox.ts";
+import type { NodeNative } from "./types.ts";
+
+/** What a message costs in ws's own queue beside its data, so that empty ones count too. */
+const QUEUED_SEND_OVERHEAD = 256;
+
+/** Bun swaps `ws` for its own version, which need not write to the socket that it was given. */
+export const ownsSockets: boolean = !process.versions.bun;
+
+const kTransport = Symbol("transport");
+type Tracked<T> = T & { [kTransport]: NodeTransport };
+type Writer = "send" | "ping" | "pong" | "close" | "terminate";
+
+export class NodeTransport extends Outbox implements Transport<NodeNative> {
+  readonly connection: Connection;
+  /** ws finishes compressed sends and Blobs later, so after one all sends go through its queue. */
+  usesOutbox: boolean;
+  readonly #ws: WebSocket;
+  readonly #request: IncomingMessage;
+  #plainSends = 0;
+  #lastRead = 0;
+  #lastUnsent = 0;
+
+  constructor(connection: Connection, ws: WebSocket, socket: Duplex, request: IncomingMessage) {
+    super(socket);
+    this.connection = connection;
+    this.usesOutbox = ownsSockets && !ws.extensions;
+    this.#ws = ws;
+    this.#request = request;
+    Object.assign(ws, orderedWriters)[kTransport] = this;
+    (socket as Tracked<Duplex>)[kTransport] = this;
+    ws.on("message", onMessage).on("ping", onPing).on("pong", onPong);
+    ws.on("error", onError).on("close", onClose);
+    socket.prependListener("end", onEnd);
+  }
+
+  get native(): NodeNative {
+    return { ws: this.websocket as NodeNative["ws"], request: this.#request, socket: this.socket };
+  }
+
+  get websocket(): PeerWebSocket {
+    const ws = this.#ws;
+    if (!ws.url) Object.defineProperty(ws, "url", { value: socketUrl(this.connection) });
+    return ws as PeerWebSocket;
+  }
+
+  get bufferedAmount(): number {
+    if (this.usesOutbox) return this.queued + this.socket.writableLength;
+    return this.#ws.bufferedAmount + this.#plainSends * QUEUED_SEND_OVERHEAD;
+  }
+
+  send(message: Outgoing): void {
+    if (this.usesOutbox) this.push(message);
+    else this.#sendPlainly(message);
+  }
+
+  ping(data: Uint8Array): void {
+    this.#ws.ping(data);
+  }
+
+  close(code: number, reason: string): void {
+    this.#ws.close(code, reason);
+  }
+
+  terminate(): void {
+    this.#ws.terminate();
+  }
+
+  pause(): void {
+    this.#ws.pause();
+  }
+
+  resume(): void {
+    this.#ws.resume();
+  }
+
+  isMoving(): boolean {
+    // No public property shows progress within one write. Node's own timeout reads this one.
+    const socket = this.socket as Socket & { _handle?: { writeQueueSize?: number } };
+    const unsent = socket._handle?.writeQueueSize ?? socket.writableLength;
+    const read = socket.bytesRead ?? 0;
+    const hasMoved =
+      read !== this.#lastRead || (this.#lastUnsent > 0 && unsent !== this.#lastUnsent);
+    this.#lastRead = read;
+    this.#lastUnsent = unsent;
+    return hasMoved;
+  }
+
+  protected onProgress(): void {
+    this.connection.drain();
+  }
+
+  #sendPlainly(message: Outgoing): void {
+    this.#plainSends++;
+    const options = { binary: message.isBinary, compress: message.compress };
+    write(this.#ws, "send", [
+      message.keep().raw,
+      options,
+      () => {
+        this.#plainSends--;
+        this.onProgress();
+      },
+    ]);
+  }
+}
+
+/** Calls ws's own method, after the frames that were queued before it. */
+function write(ws: WebSocket, method: Writer, args: unknown[]): void {
+  (ws as Tracked<WebSocket>)[kTransport].flushNow();
+  Reflect.apply(Object.getPrototypeOf(ws)[method], ws, args);
+}
+
+/** ws calls these too, to answer a ping or a Close. They are shared by all sockets. */
+const orderedWriters = {
+  [kTransport]: undefined as NodeTransport | undefined,
+  send(this: Tracked<WebSocket>, ...args: unknown[]): void {
+    const transport = this[kTransport];
+    transport.connection.hasRoom();
+    write(this, "send", args);
+    if (args[0] instanceof Blob) transport.usesOutbox = false;
+  },
+  ping(this: WebSocket, ...args: unknown[]): void {
+    write(this, "ping", args);
+  },
+  pong(this: WebSocket, ...args: unknown[]): void {
+    write(this, "pong", args);
+  },
+  terminate(this: Tracked<WebSocket>): void {
+    write(this, "terminate", []);
+    this[kTransport].connection.closed();
+  },
+  close(this: Tracked<WebSocket>, code?: number, reason?: string | Buffer): void {
+    write(this, "close", [code, reason]);
+    this[kTransport].connection.closing(code ?? NO_STATUS, String(reason ?? ""));
+  },
+};
+
+function connectionOf(ws: WebSocket): Connection {
+  return (ws as Tracked<WebSocket>)[kTransport].connection;
+}
+
+function onMessage(this: WebSocket, data: RawData, isBinary: boolean): void {
+  const connection = connectionOf(this);
+  if (data instanceof Uint8Array) return connection.message(data, isBinary);
+  // The app changed `peer.websocket.binaryType`.
+  if (data instanceof ArrayBuffer) return connection.message(new Uint8Array(data), isBinary);
+  if (Array.isArray(data)) return connection.message(Buffer.concat(data), isBinary);
+  connection.core.reportOnce('Binary messages skip the hooks while binaryType is "blob"', "hook");
+}
+
+function onPing(this: WebSocket, data: Buffer): void {
+  connectionOf(this).ping(data);
+}
+
+function onPong(this: WebSocket, data: Buffer): void {
+  connectionOf(this).pong(data);
+}
+
+function onError(this: WebSocket, error: Error): void {
+  connectionOf(this).error(error);
+}
+
+function onClose(this: WebSocket, code: number, reason: Buffer): void {
+  connectionOf(this).closed(code, String(reason));
+}
+
+/** ws answers a client's FIN by ending the socket. */
+function onEnd(this: Tracked<Duplex>): void {
+  this[kTransport].flushNow();
+}

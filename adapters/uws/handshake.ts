@@ -1,0 +1,41 @@
+import { Buffer } from "node:buffer";
+import { STATUS_CODES } from "node:http";
+import { SocketAddress } from "node:net";
+import { TOKEN } from "../../src/core/handshake.ts";
+import { ParsedRequest } from "../shared/lazy-request.ts";
+import type { UWSRequest, UWSResponse } from "./types.ts";
+
+/** Copies a request, because the engine's own dies when the handler returns. */
+export function copyRequest(request: UWSRequest, isSecure: boolean): ParsedRequest {
+  const headers: Record<string, string> = Object.create(null);
+  let isWellFormed = true;
+  request.forEach((name, text) => {
+    // The engine decodes values as UTF-8, but Headers holds bytes.
+    const value = Buffer.from(text).toString("latin1");
+    isWellFormed &&= TOKEN.test(name) && !["\0", "\r", "\n"].some((bad) => value.includes(bad));
+    const separator = name === "cookie" ? "; " : ", ";
+    headers[name] = name in headers ? headers[name] + separator + value : value;
+  });
+  const query = request.getQuery();
+  // The core answers an empty target with 400.
+  const target = isWellFormed ? request.getUrl() + (query ? `?${query}` : "") : "";
+  return new ParsedRequest(request.getCaseSensitiveMethod(), target, headers, isSecure);
+}
+
+/** In the short form that other runtimes give. The engine's own text is fully expanded. */
+export function addressOf(response: UWSResponse): string | undefined {
+  const bytes = Buffer.from(response.getRemoteAddress());
+  if (bytes.length !== 16) return bytes.join(".") || undefined;
+  const address = bytes.toString("hex").replace(/(.{4})(?!$)/g, "$1:");
+  return new SocketAddress({ address, family: "ipv6" }).address;
+}
+
+export function writeHead(
+  response: UWSResponse,
+  status: number,
+  statusText: string,
+  headers: Iterable<[string, string]>,
+): void {
+  response.writeStatus(`${status} ${statusText || STATUS_CODES[status] || ""}`);
+  for (const [name, value] of headers) response.writeHeader(name, Buffer.from(value, "latin1"));
+}

@@ -1,0 +1,113 @@
+import { Buffer } from "node:buffer";
+import type { Adapter, Outgoing, Transport } from "../../src/core/adapter.ts";
+import type { Connection } from "../../src/core/connection.ts";
+import { Core } from "../../src/core/core.ts";
+import { MAX_INT32 } from "../../src/core/limits.ts";
+import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import { CorkedTransport, engineIdleTimeout } from "../shared/corked.ts";
+import { requireRuntime } from "../shared/runtime.ts";
+import { addressOf, copyRequest, writeHead } from "./handshake.ts";
+import type { UWSBehavior, UWSRequest, UWSResponse, UWSSettings, UWSSocket } from "./types.ts";
+
+export type { UWSSocket };
+
+export interface UWSOptions extends AdapterOptions {
+  uws?: UWSSettings;
+  /** Set it for an `SSLApp`, so that `request.url` says https. The engine does not tell. */
+  secure?: boolean;
+}
+
+export interface UWSAdapter extends AdapterInstance {
+  /** The behaviour for `app.ws("/*", …)`. */
+  readonly websocket: UWSBehavior;
+}
+
+const SENT = 1;
+const SHARED_COMPRESSOR = 1;
+/** At its own limit the engine cuts with no Close frame. Within this margin the core sends 1009. */
+const PAYLOAD_MARGIN = 1024 * 1024;
+
+class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSocket> {
+  protected write({ raw, isBinary, compress }: Outgoing): boolean {
+    return this.native.send(raw, isBinary, compress) === SENT;
+  }
+
+  close(code: number, reason: string): void {
+    this.flush();
+    this.native.end(code, reason);
+  }
+
+  terminate(): void {
+    this.flush();
+    this.native.close();
+  }
+}
+
+/** The engine copies user data onto its socket object. */
+type OpenSocket = UWSSocket & { connection: Connection; transport: UWSTransport };
+
+function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter {
+  requireRuntime("node");
+  const core = new Core({
+    maxPayload: uws.maxPayloadLength,
+    maxBufferedAmount: uws.maxBackpressure || undefined,
+    idleTimeout: uws.idleTimeout,
+    ...options,
+  });
+
+  async function upgrade(response: UWSResponse, raw: UWSRequest, context: object): Promise<void> {
+    const request = copyRequest(raw, options.secure ?? false);
+    const connection = core.connect(request, { remoteAddress: addressOf(response) });
+    // Any use of an aborted response throws.
+    let isAborted = false;
+    response.onAborted(() => {
+      isAborted = true;
+      connection.closed();
+    });
+
+    const verdict = await connection.upgrade();
+    if (!verdict) return;
+    const body = "protocol" in verdict ? undefined : await verdict.arrayBuffer();
+    if (isAborted) return;
+    response.cork(() => {
+      if (!("protocol" in verdict)) {
+        writeHead(response, verdict.status, verdict.statusText, verdict.headers);
+        return void response.end(body, true);
+      }
+      writeHead(response, 101, "", verdict.headers);
+      const key = request.get("sec-websocket-key")!;
+      const offer = verdict.perMessageDeflate !== false && request.get("sec-websocket-extensions");
+      const data = { connection, transport: undefined };
+      response.upgrade(data, key, verdict.protocol, offer || "", context);
+    });
+  }
+
+  const websocket: UWSBehavior = {
+    compression: options.perMessageDeflate ? SHARED_COMPRESSOR : 0,
+    sendPingsAutomatically: false,
+    ...uws,
+    maxPayloadLength: Math.min(core.limits.maxPayload + PAYLOAD_MARGIN, MAX_INT32),
+    // Past its own limit the engine skips messages and stays open. The core closes the peer instead.
+    maxBackpressure: 0,
+    idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
+    upgrade,
+    open(socket: OpenSocket) {
+      socket.transport = new UWSTransport(socket.connection, socket);
+      socket.connection.open(socket.transport);
+    },
+    message(socket: OpenSocket, data, isBinary) {
+      // The buffer is detached when this returns.
+      const copy = isBinary ? new Uint8Array(data.slice(0)) : Buffer.from(data).toString();
+      socket.transport.onMessage(copy, isBinary);
+    },
+    ping: (socket: OpenSocket, data) => socket.transport.onPing(new Uint8Array(data)),
+    pong: (socket: OpenSocket, data) => socket.connection.pong(new Uint8Array(data)),
+    drain: (socket: OpenSocket) => socket.transport.onDrain(),
+    close: (socket: OpenSocket, code, reason) =>
+      socket.transport.onClose(code, Buffer.from(reason).toString()),
+  };
+  return { ...core.instance, websocket };
+}
+
+const uwsAdapter = createUWSAdapter as Adapter<UWSAdapter, UWSOptions, UWSSocket>;
+export default uwsAdapter;

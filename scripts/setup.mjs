@@ -1,0 +1,14 @@
+// Installs and builds whatever is missing or stale, so that every npm script works in a fresh clone.
+import { execSync } from "node:child_process";
+import { readdirSync, statSync } from "node:fs";
+
+const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const filesIn = (dir) => readdirSync(dir, { recursive: true }).map((name) => `${dir}/${name}`);
+
+if (modified("node_modules/.package-lock.json") < modified("package-lock.json")) {
+  execSync("npm ci --include=dev", { stdio: "inherit" });
+}
+const sources = ["build.config.ts", ...filesIn("src"), ...filesIn("adapters")];
+if (modified("dist/index.d.mts") < Math.max(...sources.map(modified))) {
+  execSync("npm run build", { stdio: "inherit" });
+}

@@ -1,0 +1,106 @@
+import { Core } from "./core.ts";
+import type { Limits } from "./limits.ts";
+import type {
+  AdapterInstance,
+  AdapterOptions,
+  HookOptions,
+  PeerContext,
+  PeerWebSocket,
+  PerMessageDeflateOptions,
+} from "./types.ts";
+
+/** One outgoing message. A publish hands the same object to every subscriber's transport. */
+export interface Outgoing {
+  /** A string for text, bytes for binary. The bytes are valid only until `send` returns. */
+  readonly data: string | Uint8Array;
+  /** The same, except that forwarded text may still be its UTF-8 bytes. */
+  readonly raw: string | Uint8Array;
+  readonly isBinary: boolean;
+  readonly compress: boolean;
+  /** Makes `data` and `raw` safe to use after `send` returns, copying at most once. */
+  keep(): this;
+}
+
+/** What the core needs from an engine's socket. It is not called once the socket has closed. */
+export interface Transport<Native = unknown> {
+  readonly native: Native;
+  readonly bufferedAmount: number;
+  send(message: Outgoing): void;
+  /** The code and the reason are always fit to send. */
+  close(code: number, reason: string): void;
+  terminate?(): void;
+  /** With it, the core runs the heartbeat. */
+  ping?(data: Uint8Array): void;
+  pause?(): void;
+  resume?(): void;
+  /** Whether a transfer advanced since the last call. The heartbeat counts that as life. */
+  isMoving?(): boolean;
+  /** Stands in for the core's own `peer.websocket`. */
+  readonly websocket?: PeerWebSocket;
+  readonly extensions?: string;
+}
+
+export interface Acceptance {
+  /** For the 101 response, without the subprotocol. */
+  readonly headers: [name: string, value: string][];
+  /** Empty for none. */
+  readonly protocol: string;
+  readonly perMessageDeflate: boolean | PerMessageDeflateOptions | undefined;
+}
+
+/** One client, from its request to its end. Events that come too late are ignored. */
+export interface AdapterConnection<Native = unknown> {
+  /**
+   * Runs the checks and the `upgrade` hook; never rejects. A Response refuses, and `undefined`
+   * means that a hook took the socket. After an Acceptance, call `open` or `closed`.
+   */
+  upgrade(): Promise<Acceptance | Response | undefined>;
+  open(transport: Transport<Native>): void;
+  /** The core keeps the bytes. Text may be given as UTF-8 bytes. */
+  message(data: string | Uint8Array, isBinary: boolean): void;
+  ping(data: Uint8Array): void;
+  pong(data: Uint8Array): void;
+  /** Some queued bytes have left. An engine that cannot tell is polled. */
+  drain(): void;
+  /** Names the fault that is ending the connection. */
+  error(cause: unknown): void;
+  /** The engine or the client began the closing handshake. */
+  closing(code: number, reason: string): void;
+  /** The socket is gone, at any stage. The default is 1006, a lost connection. */
+  closed(code?: number, reason?: string): void;
+}
+
+export interface ConnectOptions {
+  remoteAddress?: string;
+  /** `false` skips the check of the WebSocket handshake's method and headers. */
+  checkHandshake?: boolean;
+}
+
+export interface AdapterCore<Native = unknown> {
+  readonly limits: Readonly<Limits>;
+  /** Spread this into what the adapter returns. */
+  readonly instance: AdapterInstance;
+  connect(request: Request, options?: ConnectOptions): AdapterConnection<Native>;
+}
+
+export type Adapter<
+  Instance extends AdapterInstance = AdapterInstance,
+  Options extends AdapterOptions = AdapterOptions,
+  Native = unknown,
+> = <Context extends object = PeerContext>(
+  options?: Omit<Options, keyof HookOptions> & HookOptions<Context, Native>,
+) => Instance;
+
+/** Builds an adapter on the core, which then holds every rule and limit for it. */
+export function defineWebSocketAdapter<
+  Instance extends AdapterInstance = AdapterInstance,
+  Options extends AdapterOptions = AdapterOptions,
+  Native = unknown,
+>(
+  factory: (options: Options, core: AdapterCore<Native>) => Instance,
+): Adapter<Instance, Options, Native> {
+  return (options) => {
+    const given = (options ?? {}) as Options;
+    return factory(given, new Core(given));
+  };
+}

@@ -1,0 +1,28 @@
+const encoder = /* @__PURE__ */ new TextEncoder();
+// A leading byte order mark is part of a message.
+const decoder = /* @__PURE__ */ new TextDecoder("utf-8", { ignoreBOM: true });
+
+export function encodeText(text: string): Uint8Array<ArrayBuffer> {
+  return encoder.encode(text);
+}
+
+export function decodeText(bytes: Uint8Array): string {
+  // An engine's Buffer decodes itself faster than TextDecoder does.
+  return "utf8Slice" in bytes ? bytes.toString() : decoder.decode(bytes);
+}
+
+export function toBytes(data: string | Uint8Array): Uint8Array {
+  return typeof data === "string" ? encodeText(data) : data;
+}
+
+/** Whether the data is over `limit` bytes. Text is encoded only when its length cannot tell. */
+export function exceeds(data: string | Uint8Array, limit: number): boolean {
+  if (data.length > limit) return true;
+  return typeof data === "string" && data.length * 3 > limit && encodeText(data).length > limit;
+}
+
+/** Cuts text to `limit` UTF-8 bytes, between characters. */
+export function truncate(text: string, limit: number): string {
+  const bytes = new Uint8Array(limit);
+  return decodeText(bytes.subarray(0, encoder.encodeInto(text, bytes).written));
+}

@@ -1,0 +1,67 @@
+import type { Connection } from "./connection.ts";
+import type { Timer } from "./timers.ts";
+import type { WaitForDrainOptions } from "./types.ts";
+
+const MAX_POLL_MS = 100;
+
+/**
+ * Follows one backlog until it empties, then calls `onEmpty`. The engine's drain events drive it.
+ * A timer that backs off stands in where there are none.
+ */
+export class DrainWatch {
+  readonly #connection: Connection;
+  readonly #onEmpty: () => void;
+  readonly #waiters = new Map<() => void, number>();
+  #timer: Timer | undefined;
+  #isCheckDue = false;
+  #isStopped = false;
+
+  constructor(connection: Connection, onEmpty: () => void) {
+    this.#connection = connection;
+    this.#onEmpty = onEmpty;
+    this.#poll(1);
+  }
+
+  wait({ threshold = 0, signal }: WaitForDrainOptions): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const settle = (): void => {
+        this.#waiters.delete(settle);
+        signal?.removeEventListener("abort", settle);
+        if (signal?.aborted) reject(signal.reason);
+        else resolve();
+      };
+      this.#waiters.set(settle, threshold);
+      signal?.addEventListener("abort", settle);
+    });
+  }
+
+  /** Deferred, because engines report progress from inside a send. */
+  notify(): void {
+    if (this.#isCheckDue) return;
+    this.#isCheckDue = true;
+    queueMicrotask(() => this.#check());
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    clearTimeout(this.#timer);
+    for (const settle of this.#waiters.keys()) settle();
+  }
+
+  #check(): void {
+    this.#isCheckDue = false;
+    if (this.#isStopped) return;
+    const { backlog } = this.#connection;
+    for (const [settle, threshold] of this.#waiters) if (backlog <= threshold) settle();
+    if (backlog > 0) return;
+    this.stop();
+    this.#onEmpty();
+  }
+
+  #poll(delay: number): void {
+    this.#timer = setTimeout(() => {
+      this.#poll(Math.min(delay * 2, MAX_POLL_MS));
+      this.#check();
+    }, delay);
+  }
+}

@@ -1,0 +1,31 @@
+/** Stable codes, each described in docs/limits.md. */
+export type WSErrorCode =
+  | "HOOK_FAILED"
+  | "UPGRADE_FAILED"
+  | "SOCKET_ERROR"
+  | "MESSAGE_TOO_BIG"
+  | "BUFFER_OVERFLOW"
+  | "RATE_LIMITED"
+  | "TOO_MANY_TOPICS"
+  | "INVALID_DATA"
+  | "INVALID_OPTION"
+  | "UNSUPPORTED"
+  | "STATE_NOT_SAVED"
+  | "SYNC_FAILED";
+
+export class WSError extends Error {
+  override name = "WSError";
+  readonly code: WSErrorCode;
+
+  constructor(code: WSErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** Anything can be thrown, so this looks at real errors only. */
+export function wrapError(code: WSErrorCode, summary: string, cause: unknown): WSError {
+  return new WSError(code, cause instanceof Error ? `${summary}: ${cause.message}` : summary, {
+    cause,
+  });
+}

@@ -1,0 +1,77 @@
+import type { Outgoing } from "./adapter.ts";
+import { decodeText } from "./bytes.ts";
+import { WSError, wrapError } from "./errors.ts";
+import { IncomingMessage } from "./message.ts";
+
+export class Payload implements Outgoing {
+  raw: string | Uint8Array;
+  readonly isBinary: boolean;
+  readonly compress: boolean;
+  #isBorrowed: boolean;
+  #text: string | undefined;
+
+  constructor(raw: string | Uint8Array, isBinary: boolean, compress = true, isBorrowed = false) {
+    this.raw = raw;
+    this.isBinary = isBinary;
+    this.compress = compress;
+    this.#isBorrowed = isBorrowed;
+  }
+
+  get data(): string | Uint8Array {
+    const raw = this.raw;
+    return this.isBinary || typeof raw === "string" ? raw : (this.#text ??= decodeText(raw));
+  }
+
+  keep(): this {
+    if (this.#isBorrowed) this.raw = new Uint8Array(this.raw as Uint8Array);
+    this.#isBorrowed = false;
+    return this;
+  }
+}
+
+/** Serialises what an app sends, or throws INVALID_DATA. */
+export function toPayload(data: unknown, compress?: boolean): Payload {
+  if (typeof data === "string") return new Payload(data, false, compress);
+  if (data instanceof Payload) return data;
+  if (data instanceof IncomingMessage) {
+    const source = IncomingMessage.lend(data);
+    if (source === undefined) return toPayload(data.rawData, compress);
+    return new Payload(source, data.isBinary, compress);
+  }
+  const bytes = viewBytes(data);
+  if (bytes) return new Payload(bytes, true, compress, true);
+  return new Payload(toJsonText(data), false, compress);
+}
+
+function viewBytes(data: unknown): Uint8Array | undefined {
+  if (data instanceof Uint8Array) return data;
+  if (ArrayBuffer.isView(data))
+    return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+  // The tag also matches shared buffers, and those of another realm.
+  return tagOf(data)?.endsWith("ArrayBuffer") ? new Uint8Array(data as ArrayBuffer) : undefined;
+}
+
+function toJsonText(data: unknown): string {
+  if (data === null || data === undefined) return "";
+  if (typeof data === "bigint") return String(data);
+  const {
+    then,
+    arrayBuffer,
+    [Symbol.asyncIterator]: iterate,
+  } = data as Record<PropertyKey, unknown>;
+  // JSON would turn a promise, a Blob or a stream into "{}".
+  const isDeferred = [then, arrayBuffer, iterate].some((member) => typeof member === "function");
+  let text: string | undefined;
+  try {
+    if (!isDeferred) text = JSON.stringify(data);
+  } catch (cause) {
+    throw wrapError("INVALID_DATA", "Cannot send this value as JSON", cause);
+  }
+  if (text !== undefined) return text;
+  const kind = tagOf(data) ?? (isDeferred ? "stream" : typeof data);
+  throw new WSError("INVALID_DATA", `Cannot send a ${kind}: give text, bytes or a JSON value`);
+}
+
+function tagOf(data: unknown): string | undefined {
+  return (data as { [Symbol.toStringTag]?: string } | undefined)?.[Symbol.toStringTag];
+}

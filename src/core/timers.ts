@@ -1,0 +1,28 @@
+export type Timer = ReturnType<typeof setTimeout>;
+
+/** Stops a timer from keeping the process alive, where timers do that. */
+export function unref(timer: Timer): Timer {
+  (timer as { unref?(): void }).unref?.();
+  return timer;
+}
+
+/** Waits for `work`, but no longer than `ms`, and leaves no timer behind. */
+export async function waitAtMost(ms: number, work: unknown): Promise<void> {
+  let timer: Timer | undefined;
+  const deadline = new Promise((resolve) => (timer = setTimeout(resolve, ms)));
+  await Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
+}
+
+/** Runs an app's callback, and hands a throw or a rejection to `onFailure`. */
+export function attempt(work: () => unknown, onFailure: (cause: unknown) => void): unknown {
+  try {
+    const result = work();
+    return isThenable(result) ? result.then(undefined, onFailure) : undefined;
+  } catch (cause) {
+    return onFailure(cause);
+  }
+}

@@ -1,0 +1,221 @@
+import type { WSError } from "./errors.ts";
+import type { Limits } from "./limits.ts";
+import type { SyncAdapter, SyncDriver } from "./relay.ts";
+
+export type MaybePromise<T> = T | Promise<T>;
+export type HeadersInput = NonNullable<ConstructorParameters<typeof Headers>[0]>;
+
+/** Augment this interface to type `peer.context` across a whole app. */
+export interface PeerContext extends Record<string, unknown> {}
+
+export interface SendOptions {
+  /** `false` skips compression on a connection that negotiated it. */
+  compress?: boolean;
+}
+
+export interface WaitForDrainOptions {
+  /** Resolve once at most this many bytes are queued. Default 0. */
+  threshold?: number;
+  /** Rejects the wait with the signal's reason. */
+  signal?: AbortSignal;
+  /** @deprecated Has no effect. */
+  pollInterval?: number;
+}
+
+/** One connection. After it closes, reads give the last values and actions do nothing. */
+export interface Peer<Context extends object = PeerContext, Native = unknown> {
+  /** A random UUID. It is no secret: apps may show it to other users. */
+  readonly id: string;
+  readonly namespace: string;
+  readonly context: Context & PeerContext;
+  readonly request: Request;
+  readonly remoteAddress: string | undefined;
+  /** The open peers of this namespace, in this process. */
+  readonly peers: Set<Peer<Context, Native>>;
+  readonly topics: Set<string>;
+  /** As on a WebSocket: 0 connecting, 1 open, 2 closing, 3 closed. */
+  readonly readyState: number;
+  /** Bytes accepted for sending that have not left yet. */
+  readonly bufferedAmount: number;
+  /** Aborts when the connection ends. */
+  readonly signal: AbortSignal;
+  readonly websocket: PeerWebSocket;
+  /** The engine's own objects. */
+  readonly native: Native;
+
+  /**
+   * Strings go as text, buffers and views as binary, a Message as it came, and anything else as
+   * JSON. Returns whether the peer accepted it; throws if it cannot be sent at all.
+   */
+  send(data: unknown, options?: SendOptions): boolean;
+  /** Sends to the topic's other subscribers in this namespace; `self` adds a subscribed sender. */
+  publish(topic: string, data: unknown, options?: SendOptions & { self?: boolean }): void;
+  subscribe(topic: string): void;
+  unsubscribe(topic: string): void;
+  /** Data over 125 bytes is reported to the `error` hook and not sent. */
+  ping(data?: unknown): void;
+  /** Resolves when the queue is down to `threshold`, or the connection has ended. */
+  waitForDrain(options?: WaitForDrainOptions): Promise<void>;
+  /** Never throws. Earlier sends go first, and only the first call counts. */
+  close(code?: number, reason?: string): void;
+  /** Ends the connection with no closing handshake. The `close` hook gets 1006. */
+  terminate(): void;
+  toString(): string;
+}
+
+export interface PeerSocketEvents {
+  message: { data: unknown };
+  close: { code: number; reason: string };
+}
+
+/** The peer in the shape of a standard WebSocket. On Node it is the `ws` socket itself. */
+export interface PeerWebSocket {
+  readonly url: string;
+  readonly protocol: string;
+  readonly extensions: string;
+  readonly readyState: number;
+  readonly bufferedAmount: number;
+  binaryType: string;
+  send(data: string | ArrayBufferLike | ArrayBufferView): void;
+  close(code?: number, reason?: string): void;
+  addEventListener<Type extends keyof PeerSocketEvents>(
+    type: Type,
+    listener: (event: PeerSocketEvents[Type]) => void,
+    options?: { once?: boolean },
+  ): void;
+  removeEventListener<Type extends keyof PeerSocketEvents>(
+    type: Type,
+    listener: (event: PeerSocketEvents[Type]) => void,
+  ): void;
+}
+
+/** One incoming message. Conversions are lazy and cached, and stay valid after an await. */
+export interface Message {
+  readonly id: string;
+  readonly peer: Peer;
+  readonly isBinary: boolean;
+  /** A string for text, a Uint8Array for binary. */
+  readonly rawData: string | Uint8Array;
+  /** The same as `rawData`. */
+  readonly data: string | Uint8Array;
+  text(): string;
+  json<T = unknown>(): T;
+  uint8Array(): Uint8Array;
+  arrayBuffer(): ArrayBuffer;
+  blob(): Blob;
+  toString(): string;
+}
+
+/** Tuning for RFC 7692 compression. The Node adapter applies it; others read it as `true`. */
+export interface PerMessageDeflateOptions {
+  serverNoContextTakeover?: boolean;
+  clientNoContextTakeover?: boolean;
+  serverMaxWindowBits?: number;
+  clientMaxWindowBits?: number;
+  zlibDeflateOptions?: {
+    level?: number;
+    memLevel?: number;
+    strategy?: number;
+    chunkSize?: number;
+    windowBits?: number;
+  };
+  zlibInflateOptions?: { chunkSize?: number; windowBits?: number };
+  threshold?: number;
+  concurrencyLimit?: number;
+}
+
+export interface UpgradeRequest extends Request {
+  /** What the framework and earlier `upgrade` hooks have found. It becomes `peer.context`. */
+  readonly context?: PeerContext;
+}
+
+export interface UpgradeResult<Context extends object = PeerContext> {
+  /** Added to the 101 response. The handshake's own headers are left out. */
+  headers?: HeadersInput;
+  /** One of the subprotocols that the client offered. */
+  protocol?: string;
+  namespace?: string;
+  /** Its properties are copied to `peer.context`. */
+  context?: Context;
+  perMessageDeflate?: boolean | PerMessageDeflateOptions;
+  /** The hook took the socket over; the adapter leaves it alone. */
+  handled?: boolean;
+  /** Refuses the upgrade with this response. */
+  response?: Response;
+}
+
+export interface CloseDetails {
+  code: number;
+  reason: string;
+}
+
+export interface Hooks<Context extends object = PeerContext, Native = unknown> {
+  /** Decides on a connection. Return or throw a Response to refuse it. */
+  upgrade(request: UpgradeRequest): MaybePromise<UpgradeResult<Context> | Response | void>;
+  open(peer: Peer<Context, Native>): unknown;
+  message(peer: Peer<Context, Native>, message: Message): unknown;
+  /** Called once for every opened peer, however the connection ends. */
+  close(peer: Peer<Context, Native>, details: CloseDetails): unknown;
+  error(peer: Peer<Context, Native>, error: WSError): unknown;
+  /** A backlog has emptied. */
+  drain(peer: Peer<Context, Native>): unknown;
+  ping(peer: Peer<Context, Native>, data: Uint8Array): unknown;
+  pong(peer: Peer<Context, Native>, data: Uint8Array): unknown;
+}
+
+/** Picks one connection's hooks. They run after the adapter's own. */
+export type ResolveHooks = (
+  request: UpgradeRequest,
+) => MaybePromise<Partial<Hooks> | null | undefined | void>;
+
+export interface ErrorContext {
+  /** `subscribe`, `publish` and `delivery` come from relaying between instances. */
+  stage: "upgrade" | "hook" | "subscribe" | "publish" | "delivery";
+  peer?: Peer;
+}
+
+export interface HookOptions<
+  Context extends object = PeerContext,
+  Native = unknown,
+> extends Partial<Hooks<Context, Native>> {
+  hooks?: Partial<Hooks<Context, Native>>;
+}
+
+export type AllowedOrigins =
+  | "same-origin"
+  | readonly string[]
+  | ((origin: string, request: Request) => MaybePromise<boolean>);
+
+export interface AdapterOptions extends HookOptions, Partial<Limits> {
+  resolve?: ResolveHooks;
+  /** The default namespace is the URL's path. */
+  getNamespace?: (request: Request) => string;
+  /** Picks a subprotocol when the client offers some and `upgrade` picked none. */
+  handleProtocols?: (
+    protocols: Set<string>,
+    request: Request,
+  ) => MaybePromise<string | false | null | undefined>;
+  /** Other origins get 403. A request with no Origin header is not from a browser, and passes. */
+  allowedOrigins?: AllowedOrigins;
+  /** A peer's next hook waits for its previous one. */
+  ordered?: boolean;
+  perMessageDeflate?: boolean | PerMessageDeflateOptions;
+  /** Relays publishes to other instances. */
+  sync?: SyncAdapter;
+  /** Gets the failures that no `error` hook took. Default: `console.error`. */
+  onError?: (error: WSError, context: ErrorContext) => void;
+}
+
+export interface AdapterPublishOptions extends SendOptions {
+  /** Without it, every namespace is reached. */
+  namespace?: string;
+}
+
+export interface AdapterInstance {
+  /** Open peers by namespace. */
+  readonly peers: Map<string, Set<Peer>>;
+  readonly publish: (topic: string, data: unknown, options?: AdapterPublishOptions) => void;
+  /** Refuses new upgrades, closes every peer and waits for that. A second call waits too. */
+  readonly close: (code?: number, reason?: string) => Promise<void>;
+  readonly sync?: SyncDriver;
+}

@@ -1,0 +1,29 @@
+export { defineWebSocketAdapter } from "./core/adapter.ts";
+export type {
+  Acceptance,
+  Adapter,
+  AdapterConnection,
+  AdapterCore,
+  Outgoing,
+  Transport,
+} from "./core/adapter.ts";
+export { WSError, type WSErrorCode } from "./core/errors.ts";
+export { composeHooks, defineHooks, defineHooks as defineWebSocketHooks } from "./core/hooks.ts";
+export type { SyncAdapter, SyncDriver, SyncMessage } from "./core/relay.ts";
+export type {
+  AdapterInstance,
+  AdapterOptions,
+  CloseDetails,
+  ErrorContext,
+  ErrorContext as SyncErrorContext,
+  Hooks,
+  Message,
+  Peer,
+  PeerContext,
+  /** @deprecated For types that say `Peer<AdapterInternal>`. Write `Peer`. */
+  PeerContext as AdapterInternal,
+  PerMessageDeflateOptions,
+  ResolveHooks,
+  UpgradeResult,
+  WaitForDrainOptions,
+} from "./core/types.ts";
