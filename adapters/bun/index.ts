@@ -68,9 +68,10 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
     async handleUpgrade(request, server) {
       const remoteAddress = server.requestIP(request)?.address;
       const connection = core.connect(request, { remoteAddress });
-      const stopWatching = connection.closeOn(request.signal);
+      const onGone = (): void => connection.closed();
+      request.signal.addEventListener("abort", onGone);
       const verdict = await connection.upgrade();
-      stopWatching();
+      request.signal.removeEventListener("abort", onGone);
       if (!verdict || !("protocol" in verdict)) return verdict;
       // Bun picks the first offered subprotocol unless this header is there, even if empty.
       const headers = new Headers([

@@ -14,7 +14,7 @@ import { requireRuntime } from "../shared/runtime.ts";
 import { upgradeAlone } from "./lone.ts";
 import { Rooms } from "./rooms.ts";
 import { bindingNameOf, findStub, namespaceOf } from "./routing.ts";
-import { answerClose, connectOptions, onClose, onError, onMessage } from "./socket.ts";
+import { connectOptions, onClose, onError, onMessage } from "./socket.ts";
 import type {
   CloudflareDurableAdapter,
   CloudflareOptions,
@@ -69,8 +69,16 @@ function createCloudflareAdapter({
       try {
         const namespace = namespaceOf(options, request);
         const stub = await findStub(options, { env, request, context, namespace });
-        return await (stub?.fetch(request) ??
-          upgradeAlone(options, request, context, reportNoBinding));
+        const response =
+          stub?.fetch(request) ?? upgradeAlone(options, request, context, reportNoBinding);
+        // If the client leaves and the Worker is stopped first, the object's socket never closes.
+        context?.waitUntil(
+          response.then(
+            () => {},
+            () => {},
+          ),
+        );
+        return await response;
       } catch (cause) {
         return answerFailure(worker, cause);
       }
@@ -103,9 +111,7 @@ function createCloudflareAdapter({
     },
 
     async handleDurableClose(object, socket, code, reason) {
-      const connection = rooms.of(object).connectionFor(socket);
-      if (connection) onClose(connection, code, reason);
-      answerClose(socket, code, reason);
+      onClose(rooms.of(object).connectionFor(socket), socket, code, reason);
     },
 
     async handleDurableError(object, socket, error) {

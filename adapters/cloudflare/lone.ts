@@ -1,7 +1,7 @@
 import { Core } from "../../src/core/core.ts";
 import type { AdapterOptions } from "../../src/core/types.ts";
 import { handledResponse, StandardTransport } from "../shared/standard.ts";
-import { answerClose, connectOptions, createPair, onClose, onError, onMessage } from "./socket.ts";
+import { connectOptions, createPair, onClose, onError, onMessage } from "./socket.ts";
 import type { WorkerContext } from "./types.ts";
 
 /**
@@ -26,8 +26,7 @@ export async function upgradeAlone(
   socket.accept();
   socket.addEventListener("message", ({ data }) => onMessage(connection, data));
   socket.addEventListener("close", ({ code, reason }) => {
-    answerClose(socket, code, reason);
-    onClose(connection, code, reason);
+    onClose(connection, socket, code, reason);
     outliveSocket();
   });
   socket.addEventListener("error", (event) => {

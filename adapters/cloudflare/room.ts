@@ -13,6 +13,7 @@ const SERVICE_RESTART = 1012;
 
 /** One Durable Object's peers. Creating it rebuilds those that hibernated. */
 export class Room {
+  readonly id: string;
   readonly core: Core;
   readonly #options: CloudflareOptions;
   readonly #state: DurableState;
@@ -25,6 +26,7 @@ export class Room {
     });
     this.#options = options;
     this.#state = state;
+    this.id = state.id.toString();
     for (const socket of state.getWebSockets()) this.connectionFor(socket);
   }
 

@@ -1,6 +1,7 @@
 import type { Acceptance, ConnectOptions } from "../../src/core/adapter.ts";
-import { isSendableCode, LOST, TOO_BIG } from "../../src/core/close-codes.ts";
+import { isSendableCode, LOST, NO_STATUS, PROTOCOL_ERROR } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
+import { endWithFault } from "../shared/fault.ts";
 import { closeQuietly, responseHeaders } from "../shared/standard.ts";
 
 export interface WorkerSocket extends WebSocket {
@@ -37,19 +38,21 @@ export function onMessage(connection: Connection, data: string | ArrayBuffer): v
   else connection.message(new Uint8Array(data), true);
 }
 
-/** Depending on its API and compatibility date, workerd leaves answering a Close to us. */
-export function answerClose(socket: WebSocket, code: number, reason: string): void {
-  if (isSendableCode(code)) closeQuietly(socket, code, reason);
+export function onClose(
+  connection: Connection | undefined,
+  socket: WebSocket,
+  code: number,
+  reason: string,
+): void {
+  // workerd lets any code in, and leaves the answer to us on some APIs and compatibility dates.
+  const isValid = isSendableCode(code) || code === NO_STATUS || code === LOST;
+  const details = isValid ? { code, reason } : { code: PROTOCOL_ERROR, reason: "" };
+  connection?.closed(details.code, code === LOST ? "" : details.reason);
+  if (isSendableCode(details.code)) closeQuietly(socket, details.code, details.reason);
   else closeQuietly(socket);
-}
-
-export function onClose(connection: Connection, code: number, reason: string): void {
-  connection.closed(code, code === LOST ? "" : reason);
 }
 
 /** No close event follows an error. */
 export function onError(connection: Connection, error: unknown): void {
-  const text = String((error as Error | undefined)?.message ?? error);
-  if (!/disconnected|connection lost/i.test(text)) connection.error(error);
-  connection.closed(/too large/i.test(text) ? TOO_BIG : LOST);
+  endWithFault(connection, error instanceof Error ? error : new Error(String(error)));
 }

@@ -3,13 +3,14 @@ import { LOST } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { Core } from "../../src/core/core.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import { endWithFault } from "../shared/fault.ts";
 import { requireRuntime } from "../shared/runtime.ts";
-import { handledResponse, StandardTransport } from "../shared/standard.ts";
+import { handledResponse, responseHeaders, StandardTransport } from "../shared/standard.ts";
 
 declare const Deno: {
   upgradeWebSocket(
     request: Request,
-    options: { protocol?: string; idleTimeout: number },
+    options: { idleTimeout: number },
   ): { socket: WebSocket; response: Response };
 };
 
@@ -19,7 +20,7 @@ export interface DenoAdapter extends AdapterInstance {
   /** Return its result from the handler of `Deno.serve`. */
   readonly handleUpgrade: (
     request: Request,
-    info?: { remoteAddr?: { transport?: string; hostname?: string } },
+    info?: { remoteAddr?: { transport?: string; hostname?: string }; completed?: Promise<void> },
   ) => Promise<Response>;
 }
 
@@ -31,12 +32,7 @@ function listen(socket: WebSocket, connection: Connection): void {
     else connection.message(new Uint8Array(data), true);
   };
   // The close events that follow an error carry codes that no client sent.
-  socket.onerror = (event) => {
-    const { message } = event as ErrorEvent;
-    const isClientGone = /EOF|reset|broken pipe|no response from ping/i.test(message);
-    if (!isClientGone) connection.error(new Error(message));
-    connection.closed();
-  };
+  socket.onerror = (event) => endWithFault(connection, new Error((event as ErrorEvent).message));
   socket.onclose = ({ code, reason }) => connection.closed(code || LOST, reason);
 }
 
@@ -50,16 +46,15 @@ function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
       // Deno's own headers throw once the request has been answered.
       Object.defineProperty(request, "headers", { value: new Headers(request.headers) });
       const connection = core.connect(request, { remoteAddress: info?.remoteAddr?.hostname });
-      const stopWatching = connection.closeOn(request.signal);
+      // It rejects if the client leaves. Reading `request.signal` would make Deno print a warning.
+      info?.completed?.catch(() => connection.refuse(handledResponse));
       const verdict = await connection.upgrade();
-      stopWatching();
       if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
       try {
-        const { socket, response } = Deno.upgradeWebSocket(request, {
-          protocol: verdict.protocol || undefined,
-          idleTimeout: core.limits.idleTimeout,
-        });
-        for (const [name, value] of verdict.headers) response.headers.append(name, value);
+        const { idleTimeout } = core.limits;
+        // Its `protocol` option misses an offer that has no space after the comma.
+        const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout });
+        for (const [name, value] of responseHeaders(verdict)) response.headers.append(name, value);
         listen(socket, connection);
         return response;
       } catch (error) {

@@ -8,6 +8,7 @@ import { NO_STATUS } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { socketUrl } from "../../src/core/peer-socket.ts";
 import type { PeerWebSocket } from "../../src/core/types.ts";
+import { endWithFault } from "../shared/fault.ts";
 import { Outbox } from "./outbox.ts";
 import type { NodeNative } from "./types.ts";
 
@@ -167,7 +168,9 @@ function onPong(this: WebSocket, data: Buffer): void {
 }
 
 function onError(this: WebSocket, error: Error): void {
-  connectionOf(this).error(error);
+  // ws has begun to close with the right code by now. Bun's version does not say which it sent.
+  if (ownsSockets) connectionOf(this).error(error);
+  else endWithFault(connectionOf(this), error);
 }
 
 function onClose(this: WebSocket, code: number, reason: Buffer): void {

@@ -1,6 +1,7 @@
 import type { Outgoing } from "../../src/core/adapter.ts";
-import { LOST, NO_STATUS, TOO_BIG } from "../../src/core/close-codes.ts";
+import { LOST, NO_STATUS } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
+import { endWithFault } from "./fault.ts";
 
 // Bun's server grew out of uWebSockets, so the two share this way of sending. Each send is a system
 // call unless it is corked, so all but a socket's first message of a turn wait to share one cork.
@@ -127,11 +128,9 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
 
   onClose(code: number, reason: string): void {
     this.#discard();
-    if (code !== LOST) return this.connection.closed(code || NO_STATUS, reason);
-    // Both engines report a client's fault as 1006, and name it in the reason.
-    const fault = /^Received/.test(reason) && faultCode(reason);
-    if (fault) this.connection.error(new Error(reason));
-    this.connection.closed(fault || LOST);
+    // Both engines report every fault as 1006, and name it in the reason.
+    if (code === LOST) endWithFault(this.connection, new Error(reason));
+    else this.connection.closed(code || NO_STATUS, reason);
   }
 
   #write(message: Outgoing): void {
@@ -142,9 +141,4 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
     this.#queue = undefined;
     this.#queued = 0;
   }
-}
-
-function faultCode(reason: string): number {
-  if (/too big message|memory/.test(reason)) return TOO_BIG;
-  return /UTF-8|compressed/.test(reason) ? 1007 : 1002;
 }

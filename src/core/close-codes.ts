@@ -3,6 +3,7 @@ import type { CloseDetails } from "./types.ts";
 
 export const NORMAL = 1000;
 export const GOING_AWAY = 1001;
+export const PROTOCOL_ERROR = 1002;
 export const NO_STATUS = 1005;
 export const LOST = 1006;
 export const POLICY_VIOLATION = 1008;

@@ -104,13 +104,6 @@ export class Connection implements AdapterConnection {
     });
   }
 
-  /** Gives up on the upgrade if the client leaves. Returns the way to stop listening. */
-  closeOn(signal: AbortSignal): () => void {
-    const onAbort = (): void => this.closed();
-    signal.addEventListener("abort", onAbort);
-    return () => signal.removeEventListener("abort", onAbort);
-  }
-
   /** Ends a connection that has not opened, and does nothing to one that has. */
   refuse(answer: () => Response | undefined): void {
     if (this.state !== CONNECTING) return;

@@ -31,7 +31,8 @@ export class Payload implements Outgoing {
 
 /** Serialises what an app sends, or throws INVALID_DATA. */
 export function toPayload(data: unknown, compress?: boolean): Payload {
-  if (typeof data === "string") return new Payload(data, false, compress);
+  // Some engines send half a surrogate pair as invalid UTF-8, which ends every client that gets it.
+  if (typeof data === "string") return new Payload(data.toWellFormed(), false, compress);
   if (data instanceof Payload) return data;
   if (data instanceof IncomingMessage) {
     const source = IncomingMessage.lend(data);

@@ -1,0 +1,56 @@
+import { resolve } from "node:path";
+
+export const root = resolve(import.meta.dirname, "..");
+
+export interface Runtime {
+  engine: "node" | "bun" | "deno" | "workerd";
+  /** The file in hosts/ that mounts an app. */
+  host: string;
+  compatibilityDate?: string;
+  /** Whether workerd binds the class `Sockets` as `$DurableObject`. */
+  isDurable?: boolean;
+}
+
+// Close frames, binary types and reason limits all changed in workerd between these two dates.
+const current = { engine: "workerd", host: "cloudflare", compatibilityDate: "2026-12-01" } as const;
+const old = { ...current, compatibilityDate: "2025-01-01" } as const;
+
+export const runtimes = {
+  node: { engine: "node", host: "node" },
+  "node-on-bun": { engine: "bun", host: "node" },
+  "node-on-deno": { engine: "deno", host: "node" },
+  uws: { engine: "node", host: "uws" },
+  bun: { engine: "bun", host: "bun" },
+  deno: { engine: "deno", host: "deno" },
+  cloudflare: { ...current, isDurable: true },
+  "cloudflare-2025": { ...old, isDurable: true },
+  worker: current,
+  "worker-2025": old,
+} satisfies Record<string, Runtime>;
+
+export type RuntimeName = keyof typeof runtimes;
+
+export function binary(name: string): string {
+  return name === "node" ? process.execPath : resolve(root, "node_modules/.bin", name);
+}
+
+export function workerdConfig(runtime: Runtime, script: string, port: number, ca?: string): string {
+  const durable = `
+    durableObjectNamespaces = [(className = "Sockets", uniqueKey = "sockets")],
+    durableObjectStorage = (inMemory = void),
+    bindings = [(name = "$DurableObject", durableObjectNamespace = "Sockets")],`;
+  return `using Workerd = import "/workerd/workerd.capnp";
+const config :Workerd.Config = (
+  services = [
+    (name = "main", worker = (
+      modules = [(name = "main.mjs", esModule = embed "${script}")],
+      compatibilityDate = "${runtime.compatibilityDate}",
+      compatibilityFlags = ["unsafe_module"],${runtime.isDurable ? durable : ""}
+    )),
+    (name = "internet", network = (allow = ["127.0.0.1/32"], tlsOptions = (
+      trustedCertificates = [${ca ? JSON.stringify(ca) : ""}],
+    ))),
+  ],
+  sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
+);`;
+}

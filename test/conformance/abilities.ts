@@ -1,0 +1,19 @@
+/** Who lacks each ability. A test keeps the table in docs/runtimes.md equal to this. */
+export const lacking = {
+  "other connections": ["worker"],
+  ping: ["deno", "cloudflare", "worker"],
+  "idle timeout": ["cloudflare", "worker"],
+  "slow transfer": ["node-on-bun", "deno", "cloudflare", "worker"],
+  cut: ["deno", "cloudflare", "worker"],
+  pause: ["uws", "deno", "cloudflare", "worker"],
+  "early size check": ["deno", "cloudflare", "worker"],
+  "fault codes": ["uws", "deno", "cloudflare", "worker"],
+  "strict frames": ["uws", "deno", "cloudflare", "worker"],
+  "compression switch": ["deno", "cloudflare", "worker"],
+  "compression per peer": ["bun", "deno", "cloudflare", "worker"],
+  "data before the 101": ["uws"],
+  "replies before a close": [],
+  "status text": ["bun", "deno"],
+};
+
+export type Ability = keyof typeof lacking;

@@ -1,0 +1,19 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    testTimeout: 40_000,
+    hookTimeout: 120_000,
+    maxWorkers: 3,
+    chaiConfig: { truncateThreshold: 400 },
+    // Tests import the built package by name, as an app does.
+    server: { deps: { external: [/\/dist\//] } },
+    projects: [
+      {
+        extends: true,
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/package/**"] },
+      },
+      { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
+    ],
+  },
+});
