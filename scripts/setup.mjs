@@ -10,5 +10,6 @@ if (modified("node_modules/.package-lock.json") < modified("package-lock.json"))
 }
 const sources = ["build.config.ts", ...filesIn("src"), ...filesIn("adapters")];
 if (modified("dist/index.d.mts") < Math.max(...sources.map(modified))) {
-  execSync("npm run build", { stdio: "inherit" });
+  console.error("Building…");
+  execSync("npm run build", { stdio: ["ignore", "ignore", "inherit"] });
 }

@@ -13,15 +13,18 @@ export type { SyncAdapter, SyncDriver, SyncMessage } from "./core/relay.ts";
 export type {
   AdapterInstance,
   AdapterOptions,
+  AdapterPublishOptions,
   CloseDetails,
   ErrorContext,
   ErrorContext as SyncErrorContext,
   Hooks,
+  MaybePromise,
   Message,
   Peer,
   PeerContext,
   /** @deprecated For types that say `Peer<AdapterInternal>`. Write `Peer`. */
   PeerContext as AdapterInternal,
+  PeerWebSocket,
   PerMessageDeflateOptions,
   ResolveHooks,
   UpgradeResult,

@@ -43,6 +43,16 @@ export function writeFrame(
   return writeHeader(target, at, length, false) + length;
 }
 
+const encoder = /* @__PURE__ */ new TextEncoder();
+
+/** As `Buffer.from`, but with no pass to measure text that turns out to be ASCII. */
+export function encodeLarge(text: string): Buffer {
+  const bytes = Buffer.allocUnsafeSlow(text.length);
+  const { read, written } = encoder.encodeInto(text, bytes);
+  if (read === text.length) return bytes;
+  return Buffer.concat([bytes.subarray(0, written), Buffer.from(text.slice(read))]);
+}
+
 const keys = /* @__PURE__ */ Buffer.alloc(8192);
 let keysUsed = keys.length;
 

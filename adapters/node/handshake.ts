@@ -1,19 +1,15 @@
 import { Buffer } from "node:buffer";
 import { type IncomingMessage, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
-import { type ServerOptions, type WebSocket, WebSocketServer } from "ws";
+import { type ServerOptions, WebSocket, WebSocketServer } from "ws";
 import type { Acceptance } from "../../src/core/adapter.ts";
 import { offeredProtocols } from "../../src/core/handshake.ts";
 import type { Limits } from "../../src/core/limits.ts";
-import { ParsedRequest } from "../shared/lazy-request.ts";
+import { parseRequest } from "./request.ts";
+import { withOrderedWrites } from "./socket-class.ts";
 import type { NodeOptions } from "./types.ts";
 
 const PROTOCOL_LINE = "Sec-WebSocket-Protocol: ";
-
-export function parseRequest(request: IncomingMessage): ParsedRequest {
-  const { method = "GET", url = "/", headers, socket } = request;
-  return new ParsedRequest(method, url, headers, "encrypted" in socket);
-}
 
 /** Has ws send the 101 that the core agreed to. */
 export class Acceptor {
@@ -29,6 +25,8 @@ export class Acceptor {
         noServer: true,
         maxPayload: limits.maxPayload,
       });
+    const { options } = this.#server;
+    options.WebSocket = withOrderedWrites(options.WebSocket ?? WebSocket);
     this.#server.on("headers", (lines, request) => this.#amend(lines, request));
   }
 

@@ -4,7 +4,8 @@ import type { Adapter } from "../../src/core/adapter.ts";
 import { Core } from "../../src/core/core.ts";
 import { wrapError } from "../../src/core/errors.ts";
 import { requireRuntime } from "../shared/runtime.ts";
-import { Acceptor, parseRequest, refuse } from "./handshake.ts";
+import { Acceptor, refuse } from "./handshake.ts";
+import { isWorthKeeping, parseRequest } from "./request.ts";
 import { NodeTransport } from "./transport.ts";
 import type { NodeAdapter, NodeNative, NodeOptions } from "./types.ts";
 
@@ -23,7 +24,8 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     webRequest?: Request,
   ): Promise<void> {
     const { remoteAddress } = request.socket;
-    const connection = core.connect(webRequest ?? parseRequest(request), { remoteAddress });
+    const parsed = parseRequest(request);
+    const connection = core.connect(webRequest ?? parsed, { remoteAddress });
     const onGone = (): void => connection.closed();
     const stopWatching = (): Duplex => socket.off("end", onGone).off("close", onGone);
     // Node leaves an upgrading socket with no error listener, so a reset would end the process.
@@ -35,7 +37,9 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     try {
       acceptor.accept(request, socket, head, verdict, (ws) => {
         stopWatching().off("error", ignore);
-        connection.open(new NodeTransport(connection, ws, socket, request));
+        const transport = new NodeTransport(connection, ws, socket, request);
+        connection.open(transport);
+        if (!webRequest && !isWorthKeeping(request)) transport.shrinkRequest(parsed);
       });
     } catch (cause) {
       core.report(

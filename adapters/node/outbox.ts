@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
 import type { Outgoing } from "../../src/core/adapter.ts";
 import {
+  encodeLarge,
   headerSize,
   MAX_HEADER_BYTES,
   writeFrame,
@@ -23,6 +24,7 @@ export const MAX_BATCHED_LENGTH = 16 * 1024;
 /** The newest frame lies from `start` to `end`, and the slab is free after it. */
 const slab = { bytes: NOTHING, start: 0, end: 0, message: undefined as Outgoing | undefined };
 let large: { message: Outgoing; header: Buffer; body: Uint8Array } | undefined;
+let lastSlice = { start: 0, end: 0, bytes: NOTHING };
 let waiting: Outbox[] = [];
 let isScheduled = false;
 
@@ -52,7 +54,7 @@ function frame(message: Outgoing, write: typeof writeFrame): void {
     flushAll();
     // Sockets may still hold parts of the old slab, so it is never reused.
     slab.bytes = Buffer.allocUnsafeSlow(SLAB_BYTES);
-    slab.end = 0;
+    slab.end = lastSlice.end = 0;
   }
   slab.start = slab.end;
   slab.end = write(slab.bytes, slab.start, raw, isBinary);
@@ -62,7 +64,7 @@ function frame(message: Outgoing, write: typeof writeFrame): void {
 function frameLarge(message: Outgoing): { header: Buffer; body: Uint8Array } {
   if (large?.message === message) return large;
   const { raw, isBinary } = message.keep();
-  const body = typeof raw === "string" ? Buffer.from(raw) : raw;
+  const body = typeof raw === "string" ? encodeLarge(raw) : raw;
   const header = Buffer.alloc(headerSize(body.length));
   writeHeader(header, 0, body.length, isBinary);
   large = { message, header, body };
@@ -193,8 +195,12 @@ export abstract class Outbox {
   }
 }
 
+/** Subscribers of one topic mostly have the same range, so the last slice is kept for the next. */
 function slice(start: number, end: number): Buffer {
-  return slab.bytes.subarray(start, end);
+  if (lastSlice.start !== start || lastSlice.end !== end) {
+    lastSlice = { start, end, bytes: slab.bytes.subarray(start, end) };
+  }
+  return lastSlice.bytes;
 }
 
 function gather(ranges: number[], size: number): Buffer {

@@ -4,12 +4,14 @@ import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { RawData, WebSocket } from "ws";
 import type { Outgoing, Transport } from "../../src/core/adapter.ts";
-import { NO_STATUS } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { socketUrl } from "../../src/core/peer-socket.ts";
 import type { PeerWebSocket } from "../../src/core/types.ts";
 import { endWithFault } from "../shared/fault.ts";
+import { ParsedRequest } from "../shared/lazy-request.ts";
 import { Outbox } from "./outbox.ts";
+import { rebuildRequest } from "./request.ts";
+import { kTransport, type Tracked } from "./socket-class.ts";
 import type { NodeNative } from "./types.ts";
 
 /** What a message costs in ws's own queue beside its data, so that empty ones count too. */
@@ -18,16 +20,12 @@ const QUEUED_SEND_OVERHEAD = 256;
 /** Bun swaps `ws` for its own version, which need not write to the socket that it was given. */
 export const ownsSockets: boolean = !process.versions.bun;
 
-const kTransport = Symbol("transport");
-type Tracked<T> = T & { [kTransport]: NodeTransport };
-type Writer = "send" | "ping" | "pong" | "close" | "terminate";
-
 export class NodeTransport extends Outbox implements Transport<NodeNative> {
   readonly connection: Connection;
   /** ws finishes compressed sends and Blobs later, so after one all sends go through its queue. */
   usesOutbox: boolean;
   readonly #ws: WebSocket;
-  readonly #request: IncomingMessage;
+  #request: IncomingMessage | ParsedRequest;
   #plainSends = 0;
   #lastRead = 0;
   #lastUnsent = 0;
@@ -38,14 +36,21 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
     this.usesOutbox = ownsSockets && !ws.extensions;
     this.#ws = ws;
     this.#request = request;
-    Object.assign(ws, orderedWriters)[kTransport] = this;
+    (ws as Tracked<WebSocket>)[kTransport] = this;
     (socket as Tracked<Duplex>)[kTransport] = this;
     ws.on("message", onMessage).on("ping", onPing).on("pong", onPong);
     ws.on("error", onError).on("close", onClose);
     socket.prependListener("end", onEnd);
   }
 
+  /** Lets go of Node's request, unless the app has already seen it. */
+  shrinkRequest(parsed: ParsedRequest): void {
+    if (!this.#ws.url) this.#request = parsed;
+  }
+
   get native(): NodeNative {
+    if (this.#request instanceof ParsedRequest)
+      this.#request = rebuildRequest(this.#request, this.socket);
     return { ws: this.websocket as NodeNative["ws"], request: this.#request, socket: this.socket };
   }
 
@@ -102,49 +107,14 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   }
 
   #sendPlainly(message: Outgoing): void {
-    this.#plainSends++;
     const options = { binary: message.isBinary, compress: message.compress };
-    write(this.#ws, "send", [
-      message.keep().raw,
-      options,
-      () => {
-        this.#plainSends--;
-        this.onProgress();
-      },
-    ]);
+    this.#ws.send(message.keep().raw, options, () => {
+      this.#plainSends--;
+      this.onProgress();
+    });
+    this.#plainSends++;
   }
 }
-
-/** Calls ws's own method, after the frames that were queued before it. */
-function write(ws: WebSocket, method: Writer, args: unknown[]): void {
-  (ws as Tracked<WebSocket>)[kTransport].flushNow();
-  Reflect.apply(Object.getPrototypeOf(ws)[method], ws, args);
-}
-
-/** ws calls these too, to answer a ping or a Close. They are shared by all sockets. */
-const orderedWriters = {
-  [kTransport]: undefined as NodeTransport | undefined,
-  send(this: Tracked<WebSocket>, ...args: unknown[]): void {
-    const transport = this[kTransport];
-    transport.connection.hasRoom();
-    write(this, "send", args);
-    if (args[0] instanceof Blob) transport.usesOutbox = false;
-  },
-  ping(this: WebSocket, ...args: unknown[]): void {
-    write(this, "ping", args);
-  },
-  pong(this: WebSocket, ...args: unknown[]): void {
-    write(this, "pong", args);
-  },
-  terminate(this: Tracked<WebSocket>): void {
-    write(this, "terminate", []);
-    this[kTransport].connection.closed();
-  },
-  close(this: Tracked<WebSocket>, code?: number, reason?: string | Buffer): void {
-    write(this, "close", [code, reason]);
-    this[kTransport].connection.closing(code ?? NO_STATUS, String(reason ?? ""));
-  },
-};
 
 function connectionOf(ws: WebSocket): Connection {
   return (ws as Tracked<WebSocket>)[kTransport].connection;

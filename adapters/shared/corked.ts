@@ -4,20 +4,18 @@ import type { Connection } from "../../src/core/connection.ts";
 import { endWithFault } from "./fault.ts";
 
 // Bun's server grew out of uWebSockets, so the two share this way of sending. Each send is a system
-// call unless it is corked, so all but a socket's first message of a turn wait to share one cork.
+// call unless it is corked, so a socket's messages wait for the end of the turn, and share one cork.
 
-/** The engines' cork buffers hold this much, so a larger batch saves nothing. */
-const BATCH_BYTES = 16 * 1024;
+/** A long synchronous loop flushes as it goes. Inside another socket's event that is uncorked. */
+const BATCH_BYTES = 256 * 1024;
+/** The engines' cork buffers hold this much, so a larger message gains nothing by waiting. */
+const CORK_BYTES = 16 * 1024;
 
-let turn = 0;
-let isScheduled = false;
 let waiting: CorkedTransport[] = [];
 /** The engine has already corked the socket whose message it is delivering. */
 let receiving: CorkedTransport | undefined;
 
-function endTurn(): void {
-  isScheduled = false;
-  turn++;
+function flushAll(): void {
   const transports = waiting;
   waiting = [];
   for (const transport of transports) transport.flush();
@@ -40,9 +38,9 @@ export interface CorkableSocket {
 export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSocket> {
   readonly connection: Connection;
   readonly native: Socket;
-  #queue: Outgoing[] | undefined;
+  #first: Outgoing | undefined;
+  #rest: Outgoing[] | undefined;
   #queued = 0;
-  #sentInTurn = -1;
   /** Asking the engine for its backlog costs as much as a send, so ask only if it has one. */
   #isCongested = false;
   #hasDrained = false;
@@ -63,20 +61,14 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   }
 
   send(message: Outgoing): void {
-    if (!this.#queue) {
-      if (receiving === this) return this.#write(message);
-      if (!isScheduled) setImmediate(endTurn);
-      isScheduled = true;
-      if (this.#sentInTurn !== turn) {
-        this.#sentInTurn = turn;
-        return this.#write(message);
-      }
-      this.#queue = [];
-      waiting.push(this);
+    if (this.#first) (this.#rest ??= []).push(message.keep());
+    else if (receiving === this || message.raw.length > CORK_BYTES) return this.#write(message);
+    else {
+      this.#first = message.keep();
+      if (waiting.push(this) === 1) setImmediate(flushAll);
     }
     this.#queued += message.raw.length + 2;
-    this.#queue.push(this.#queued < BATCH_BYTES ? message.keep() : message);
-    if (this.#queued >= BATCH_BYTES) this.flush();
+    if (this.#queued > BATCH_BYTES) this.flush();
   }
 
   ping(data: Uint8Array): void {
@@ -97,13 +89,12 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   }
 
   flush(): void {
-    const queue = this.#queue;
-    if (!queue) return;
+    const first = this.#first;
+    const rest = this.#rest;
+    if (!first) return;
     this.#discard();
-    this.native.cork(() => {
-      for (const message of queue) this.#write(message);
-    });
-    this.#isCongested = true;
+    if (rest) this.#writeCorked(first, rest);
+    else this.#write(first);
     this.connection.drain();
   }
 
@@ -137,8 +128,16 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
     if (!this.write(message)) this.#isCongested = true;
   }
 
+  #writeCorked(first: Outgoing, rest: Outgoing[]): void {
+    this.native.cork(() => {
+      this.#write(first);
+      for (const message of rest) this.#write(message);
+    });
+    this.#isCongested = true;
+  }
+
   #discard(): void {
-    this.#queue = undefined;
+    this.#first = this.#rest = undefined;
     this.#queued = 0;
   }
 }

@@ -43,6 +43,13 @@ class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSo
   }
 }
 
+/** Faster than `slice`, which first fills its result with zeros. */
+function copyOf(data: ArrayBuffer): Uint8Array {
+  const copy = Buffer.allocUnsafeSlow(data.byteLength);
+  copy.set(new Uint8Array(data));
+  return copy;
+}
+
 /** The engine copies user data onto its socket object. */
 type OpenSocket = UWSSocket & { connection: Connection; transport: UWSTransport };
 
@@ -97,7 +104,7 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter
     },
     message(socket: OpenSocket, data, isBinary) {
       // The buffer is detached when this returns.
-      const copy = isBinary ? new Uint8Array(data.slice(0)) : Buffer.from(data).toString();
+      const copy = isBinary ? copyOf(data) : Buffer.from(data).toString();
       socket.transport.onMessage(copy, isBinary);
     },
     ping: (socket: OpenSocket, data) => socket.transport.onPing(new Uint8Array(data)),

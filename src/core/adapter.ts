@@ -28,6 +28,8 @@ export interface Transport<Native = unknown> {
   send(message: Outgoing): void;
   /** The code and the reason are always fit to send. */
   close(code: number, reason: string): void;
+  /** For a transport that batches: hands what it holds to the engine now. */
+  flush?(): void;
   terminate?(): void;
   /** With it, the core runs the heartbeat. */
   ping?(data: Uint8Array): void;

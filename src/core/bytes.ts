@@ -8,7 +8,7 @@ export function encodeText(text: string): Uint8Array<ArrayBuffer> {
 
 export function decodeText(bytes: Uint8Array): string {
   // An engine's Buffer decodes itself faster than TextDecoder does.
-  return "utf8Slice" in bytes ? bytes.toString() : decoder.decode(bytes);
+  return (bytes as { utf8Slice?(): string }).utf8Slice?.() ?? decoder.decode(bytes);
 }
 
 export function toBytes(data: string | Uint8Array): Uint8Array {

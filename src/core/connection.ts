@@ -26,13 +26,15 @@ const noSocket: Transport = { native: undefined, bufferedAmount: 0, send() {}, c
 
 /** One client's life cycle. Adapters report events to it, and its Peer acts through it. */
 export class Connection implements AdapterConnection {
+  // A delivery reads these four. Side by side, they cost one cache miss.
   readonly core: Core;
+  state = CONNECTING;
+  transport = noSocket;
+  hooks: Partial<Hooks>;
+
   readonly remoteAddress: string | undefined;
   head: Request | LazyRequest;
   peer: Peer = new CorePeer(this);
-  hooks: Partial<Hooks>;
-  transport = noSocket;
-  state = CONNECTING;
   id: string | undefined;
   namespace = "";
   protocol = "";
@@ -169,7 +171,12 @@ export class Connection implements AdapterConnection {
   /** Whether more may be queued. If the backlog is over its limit, this closes the peer. */
   hasRoom(): boolean {
     if (this.state !== OPEN) return false;
-    if (this.transport.bufferedAmount <= this.core.limits.maxBufferedAmount) return true;
+    const { transport } = this;
+    const { maxBufferedAmount } = this.core.limits;
+    if (transport.bufferedAmount <= maxBufferedAmount) return true;
+    // Bytes held back for a batch are not the client's fault.
+    transport.flush?.();
+    if (transport.bufferedAmount <= maxBufferedAmount) return true;
     this.overflow();
     return false;
   }

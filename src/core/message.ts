@@ -1,6 +1,12 @@
 import { decodeText, encodeText } from "./bytes.ts";
 import type { Message, Peer } from "./types.ts";
 
+/** The text decoded last, with its bytes: a hook that sends it on need not encode it again. */
+export const lastDecoded: { text?: string; bytes?: Uint8Array } = {
+  text: undefined,
+  bytes: undefined,
+};
+
 export class IncomingMessage implements Message {
   readonly peer: Peer;
   readonly isBinary: boolean;
@@ -37,7 +43,14 @@ export class IncomingMessage implements Message {
 
   text(): string {
     const source = this.#source;
-    return (this.#text ??= typeof source === "string" ? source : decodeText(source));
+    if (typeof source === "string") return source;
+    if (this.#text !== undefined) return this.#text;
+    this.#text = decodeText(source);
+    if (!this.isBinary) {
+      lastDecoded.text = this.#text;
+      lastDecoded.bytes = source;
+    }
+    return this.#text;
   }
 
   json<T = unknown>(): T {

@@ -1,7 +1,7 @@
 import type { Outgoing } from "./adapter.ts";
 import { decodeText } from "./bytes.ts";
 import { WSError, wrapError } from "./errors.ts";
-import { IncomingMessage } from "./message.ts";
+import { IncomingMessage, lastDecoded } from "./message.ts";
 
 export class Payload implements Outgoing {
   raw: string | Uint8Array;
@@ -31,8 +31,11 @@ export class Payload implements Outgoing {
 
 /** Serialises what an app sends, or throws INVALID_DATA. */
 export function toPayload(data: unknown, compress?: boolean): Payload {
-  // Some engines send half a surrogate pair as invalid UTF-8, which ends every client that gets it.
-  if (typeof data === "string") return new Payload(data.toWellFormed(), false, compress);
+  if (typeof data === "string") {
+    if (data === lastDecoded.text) return new Payload(lastDecoded.bytes!, false, compress);
+    // Some engines send half a surrogate pair as invalid UTF-8, which ends any client that gets it.
+    return new Payload(data.toWellFormed(), false, compress);
+  }
   if (data instanceof Payload) return data;
   if (data instanceof IncomingMessage) {
     const source = IncomingMessage.lend(data);
