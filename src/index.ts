@@ -10,6 +10,14 @@ export type {
 export { WSError, type WSErrorCode } from "./core/errors.ts";
 export { composeHooks, defineHooks, defineHooks as defineWebSocketHooks } from "./core/hooks.ts";
 export type { SyncAdapter, SyncDriver, SyncMessage } from "./core/relay.ts";
+export { createWebSocketProxy } from "./proxy/index.ts";
+export type {
+  WebSocketProxyCloseDetails,
+  WebSocketProxyOptions,
+  WebSocketProxyUpstream,
+} from "./proxy/types.ts";
+export { getWebSocketHooks, kWebSocketHooks, setWebSocketHooks } from "./server/request-hooks.ts";
+export type { ServerWithWSOptions, WSOptions } from "./server/options.ts";
 export type {
   AdapterInstance,
   AdapterOptions,
@@ -17,6 +25,7 @@ export type {
   CloseDetails,
   ErrorContext,
   ErrorContext as SyncErrorContext,
+  HeadersInput,
   Hooks,
   MaybePromise,
   Message,

@@ -7,7 +7,7 @@ import { CorePeer } from "../../src/core/peer.ts";
 import { OPEN } from "../../src/core/states.ts";
 import type { Peer, PeerContext } from "../../src/core/types.ts";
 import { resolveHooks } from "../../src/core/upgrade.ts";
-import { StandardTransport } from "../shared/standard.ts";
+import { StandardTransport } from "../../src/core/standard-transport.ts";
 import { type Attachment, ENDED } from "./attachment.ts";
 import type { WorkerSocket } from "./socket.ts";
 

@@ -6,6 +6,7 @@ import { Core } from "../../src/core/core.ts";
 import { wrapError } from "../../src/core/errors.ts";
 import { checkHandshake, parseTarget } from "../../src/core/handshake.ts";
 import { toPayload } from "../../src/core/payload.ts";
+import { onMessage } from "../../src/core/standard-transport.ts";
 import { isThenable } from "../../src/core/timers.ts";
 import { checkTopic } from "../../src/core/topics.ts";
 import type { AdapterPublishOptions, MaybePromise } from "../../src/core/types.ts";
@@ -14,7 +15,7 @@ import { requireRuntime } from "../shared/runtime.ts";
 import { upgradeAlone } from "./lone.ts";
 import { Rooms } from "./rooms.ts";
 import { bindingNameOf, findStub, namespaceOf } from "./routing.ts";
-import { connectOptions, onClose, onError, onMessage } from "./socket.ts";
+import { connectOptions, onClose, onError } from "./socket.ts";
 import type {
   CloudflareDurableAdapter,
   CloudflareOptions,
@@ -69,15 +70,10 @@ function createCloudflareAdapter({
       try {
         const namespace = namespaceOf(options, request);
         const stub = await findStub(options, { env, request, context, namespace });
-        const response =
-          stub?.fetch(request) ?? upgradeAlone(options, request, context, reportNoBinding);
+        if (!stub) return await upgradeAlone(options, request, context, reportNoBinding);
+        const response = stub.fetch(request);
         // If the client leaves and the Worker is stopped first, the object's socket never closes.
-        context?.waitUntil(
-          response.then(
-            () => {},
-            () => {},
-          ),
-        );
+        context?.waitUntil(Promise.allSettled([response]));
         return await response;
       } catch (cause) {
         return answerFailure(worker, cause);

@@ -1,7 +1,8 @@
 import { Core } from "../../src/core/core.ts";
 import type { AdapterOptions } from "../../src/core/types.ts";
-import { handledResponse, StandardTransport } from "../shared/standard.ts";
-import { connectOptions, createPair, onClose, onError, onMessage } from "./socket.ts";
+import { StandardTransport } from "../../src/core/standard-transport.ts";
+import { handledResponse } from "../shared/responses.ts";
+import { connectOptions, createPair, listen } from "./socket.ts";
 import type { WorkerContext } from "./types.ts";
 
 /**
@@ -22,17 +23,9 @@ export async function upgradeAlone(
   const { socket, response } = createPair(verdict);
   // Without this, the Worker may be stopped in the middle of an async `close` hook.
   const outliveSocket = (): void => context?.waitUntil(core.instance.close());
-  socket.binaryType = "arraybuffer";
-  socket.accept();
-  socket.addEventListener("message", ({ data }) => onMessage(connection, data));
-  socket.addEventListener("close", ({ code, reason }) => {
-    onClose(connection, socket, code, reason);
-    outliveSocket();
-  });
-  socket.addEventListener("error", (event) => {
-    onError(connection, (event as ErrorEvent).error ?? event);
-    outliveSocket();
-  });
+  listen(connection, socket);
+  socket.addEventListener("close", outliveSocket);
+  socket.addEventListener("error", outliveSocket);
   connection.open(new StandardTransport(socket));
   return response;
 }

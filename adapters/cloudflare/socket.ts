@@ -2,7 +2,8 @@ import type { Acceptance, ConnectOptions } from "../../src/core/adapter.ts";
 import { isSendableCode, LOST, NO_STATUS, PROTOCOL_ERROR } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { endWithFault } from "../shared/fault.ts";
-import { closeQuietly, responseHeaders } from "../shared/standard.ts";
+import { closeQuietly, onMessage } from "../../src/core/standard-transport.ts";
+import { responseHeaders } from "../shared/responses.ts";
 
 export interface WorkerSocket extends WebSocket {
   accept(): void;
@@ -33,9 +34,13 @@ export function createPair(acceptance: Acceptance): { socket: WorkerSocket; resp
   return { socket, response: new Response(null, init) };
 }
 
-export function onMessage(connection: Connection, data: string | ArrayBuffer): void {
-  if (typeof data === "string") connection.message(data, false);
-  else connection.message(new Uint8Array(data), true);
+/** For a socket that does not hibernate. */
+export function listen(connection: Connection, socket: WorkerSocket): void {
+  socket.binaryType = "arraybuffer";
+  socket.accept();
+  socket.addEventListener("message", ({ data }) => onMessage(connection, data));
+  socket.addEventListener("close", ({ code, reason }) => onClose(connection, socket, code, reason));
+  socket.addEventListener("error", (event) => onError(connection, (event as ErrorEvent).error));
 }
 
 export function onClose(

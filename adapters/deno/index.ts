@@ -5,7 +5,8 @@ import { Core } from "../../src/core/core.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
 import { endWithFault } from "../shared/fault.ts";
 import { requireRuntime } from "../shared/runtime.ts";
-import { handledResponse, responseHeaders, StandardTransport } from "../shared/standard.ts";
+import { onMessage, StandardTransport } from "../../src/core/standard-transport.ts";
+import { handledResponse, responseHeaders } from "../shared/responses.ts";
 
 declare const Deno: {
   upgradeWebSocket(
@@ -27,10 +28,7 @@ export interface DenoAdapter extends AdapterInstance {
 function listen(socket: WebSocket, connection: Connection): void {
   socket.binaryType = "arraybuffer";
   socket.onopen = () => connection.open(new StandardTransport(socket));
-  socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) => {
-    if (typeof data === "string") connection.message(data, false);
-    else connection.message(new Uint8Array(data), true);
-  };
+  socket.onmessage = ({ data }) => onMessage(connection, data);
   // The close events that follow an error carry codes that no client sent.
   socket.onerror = (event) => endWithFault(connection, new Error((event as ErrorEvent).message));
   socket.onclose = ({ code, reason }) => connection.closed(code || LOST, reason);

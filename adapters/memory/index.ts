@@ -1,4 +1,5 @@
-import { type Adapter, type AdapterInstance, defineWebSocketAdapter } from "../../src/index.ts";
+import { type Adapter, defineWebSocketAdapter } from "../../src/core/adapter.ts";
+import type { AdapterInstance } from "../../src/core/types.ts";
 import { Inbox, type MemoryClient } from "./client.ts";
 
 export type { MemoryClient };

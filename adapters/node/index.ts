@@ -4,11 +4,13 @@ import type { Adapter } from "../../src/core/adapter.ts";
 import { Core } from "../../src/core/core.ts";
 import { wrapError } from "../../src/core/errors.ts";
 import { requireRuntime } from "../shared/runtime.ts";
+import { upgrading } from "./hand-over.ts";
 import { Acceptor, refuse } from "./handshake.ts";
 import { isWorthKeeping, parseRequest } from "./request.ts";
 import { NodeTransport } from "./transport.ts";
 import type { NodeAdapter, NodeNative, NodeOptions } from "./types.ts";
 
+export { fromNodeUpgradeHandler, type NodeUpgradeHandler } from "./hand-over.ts";
 export type { NodeAdapter, NodeNative, NodeOptions };
 
 function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
@@ -31,8 +33,14 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     // Node leaves an upgrading socket with no error listener, so a reset would end the process.
     socket.on("error", ignore).on("end", onGone).on("close", onGone);
 
+    upgrading.set(connection, [request, socket, head]);
     const verdict = await connection.upgrade();
-    if (!verdict) return void stopWatching();
+    upgrading.delete(connection);
+    // Another of the server's upgrade listeners may have taken the socket meanwhile.
+    if (!verdict || socket.listenerCount("data") > 0) {
+      stopWatching();
+      return connection.closed();
+    }
     if (!("protocol" in verdict)) return refuse(socket, verdict, core.limits.closeTimeout);
     try {
       acceptor.accept(request, socket, head, verdict, (ws) => {
@@ -65,3 +73,6 @@ function ignore(): void {}
 
 const nodeAdapter = createNodeAdapter as Adapter<NodeAdapter, NodeOptions, NodeNative>;
 export default nodeAdapter;
+
+/** @deprecated The default export, under the name that crossws gives it. */
+export const _nodeAdapter: typeof nodeAdapter = nodeAdapter;

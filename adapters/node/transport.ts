@@ -67,7 +67,7 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
 
   send(message: Outgoing): void {
     if (this.usesOutbox) this.push(message);
-    else this.#sendPlainly(message);
+    else this.sendPlainly(message);
   }
 
   ping(data: Uint8Array): void {
@@ -106,7 +106,7 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
     this.connection.drain();
   }
 
-  #sendPlainly(message: Outgoing): void {
+  protected sendPlainly(message: Outgoing): void {
     const options = { binary: message.isBinary, compress: message.compress };
     this.#ws.send(message.keep().raw, options, () => {
       this.#plainSends--;

@@ -44,6 +44,8 @@ export class Connection implements AdapterConnection {
   pauses = 0;
   /** Hooks whose promise has not settled. */
   runningHooks = 0;
+  /** The app or a limit ended it, and not the other side. */
+  isClosedHere = false;
   socketView: PeerSocket | undefined;
 
   readonly #isWebSocket: boolean;
@@ -217,6 +219,7 @@ export class Connection implements AdapterConnection {
   close(code?: number, reason?: string): void {
     if (this.state !== OPEN) return;
     const details = codes.sendableClose(code, reason);
+    this.isClosedHere = true;
     this.closing(details.code, details.reason);
     this.transport.close(details.code, details.reason);
   }
@@ -224,6 +227,7 @@ export class Connection implements AdapterConnection {
   terminate(): void {
     if (this.#isSocketGone) return;
     const wasOpen = this.state === OPEN;
+    this.isClosedHere ||= wasOpen;
     this.#end({ code: codes.LOST, reason: "" });
     if (this.transport.terminate) this.transport.terminate();
     else if (wasOpen) this.transport.close(codes.INTERNAL_ERROR, "");

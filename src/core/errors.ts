@@ -11,6 +11,7 @@ export type WSErrorCode =
   | "INVALID_OPTION"
   | "UNSUPPORTED"
   | "STATE_NOT_SAVED"
+  | "UPSTREAM_FAILED"
   | "SYNC_FAILED";
 
 export class WSError extends Error {

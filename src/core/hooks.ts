@@ -37,7 +37,7 @@ export function composeHooks<List extends (Partial<Hooks> | undefined)[]>(
   ...list: List
 ): Partial<Hooks<MergedContext<List>>>;
 export function composeHooks(...list: (Partial<Hooks> | undefined)[]): Partial<Hooks> {
-  const members = list.filter(hasHooks);
+  const members = list.filter(hasHooks) as Partial<Hooks>[];
   const composed: Record<string, unknown> = {};
   for (const name of hookNames) {
     const owners = members.filter((member) => member[name]);
@@ -50,7 +50,7 @@ export function composeHooks(...list: (Partial<Hooks> | undefined)[]): Partial<H
 }
 
 /** Whether any hook is set. Throws if one is set to something other than a function. */
-export function hasHooks(hooks: Partial<Hooks> | null | undefined | void): hooks is Partial<Hooks> {
+export function hasHooks(hooks: Partial<Hooks> | null | undefined | void): boolean {
   const given = hookNames.filter((name) => hooks?.[name]);
   for (const name of given) {
     if (typeof hooks?.[name] !== "function") throw invalidOption(name, "a function");
@@ -73,6 +73,7 @@ function callEach(owners: Partial<Hooks>[], name: PeerHookName): PeerHooks[PeerH
 
 function mergeUpgrades(owners: Partial<Hooks>[]): Hooks["upgrade"] {
   return async (request: UpgradeRequest) => {
+    const connection = connectionOf(request);
     const headers = new Headers();
     const context = request.context ?? {};
     const merged: UpgradeResult = { headers, context };
@@ -89,6 +90,11 @@ function mergeUpgrades(owners: Partial<Hooks>[]): Hooks["upgrade"] {
       merged.protocol = result.protocol ?? merged.protocol;
       merged.namespace = result.namespace ?? merged.namespace;
       merged.perMessageDeflate = result.perMessageDeflate ?? merged.perMessageDeflate;
+      // A later hook, such as the proxy's, sees these on the peer that is about to open.
+      if (connection) {
+        connection.protocol = merged.protocol ?? "";
+        connection.namespace = merged.namespace ?? connection.namespace;
+      }
     }
     return merged;
   };

@@ -75,7 +75,8 @@ export async function resolveHooks(connection: Connection): Promise<Partial<Hook
   const { hooks, options } = connection.core;
   const resolved = await options.resolve?.(connection.request);
   if (resolved && isRefusal(resolved)) throw resolved;
-  if (hasHooks(resolved)) return hasHooks(hooks) ? composeHooks(hooks, resolved) : resolved;
+  if (resolved && hasHooks(resolved))
+    return hasHooks(hooks) ? composeHooks(hooks, resolved) : resolved;
   if (hasHooks(hooks)) return hooks;
   throw textResponse(404, "No WebSocket route");
 }

@@ -6,6 +6,8 @@ export const lacking = {
   "slow transfer": ["node-on-bun", "deno", "cloudflare", "worker"],
   cut: ["deno", "cloudflare", "worker"],
   pause: ["uws", "deno", "cloudflare", "worker"],
+  "pause upstream": ["cloudflare", "worker"],
+  "dial options": ["cloudflare", "worker"],
   "early size check": ["deno", "cloudflare", "worker"],
   "fault codes": ["uws", "deno", "cloudflare", "worker"],
   "strict frames": ["uws", "deno", "cloudflare", "worker"],

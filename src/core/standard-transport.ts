@@ -1,4 +1,5 @@
-import type { Acceptance, Outgoing, Transport } from "../../src/core/adapter.ts";
+import type { Outgoing, Transport } from "./adapter.ts";
+import type { Connection } from "./connection.ts";
 
 /** The slice of a standard WebSocket in use. */
 export interface StandardSocket {
@@ -45,11 +46,8 @@ export function closeQuietly(socket: StandardSocket, code?: number, reason?: str
   }
 }
 
-export function responseHeaders({ headers, protocol }: Acceptance): [string, string][] {
-  return protocol ? [...headers, ["sec-websocket-protocol", protocol]] : headers;
-}
-
-/** For `{ handled: true }`, where the server must be given some response all the same. */
-export function handledResponse(): Response {
-  return new Response(null, { status: 204 });
+/** Reports the data of a message event, from a socket whose `binaryType` is "arraybuffer". */
+export function onMessage(connection: Connection, data: string | ArrayBuffer): void {
+  if (typeof data === "string") connection.message(data, false);
+  else connection.message(new Uint8Array(data), true);
 }

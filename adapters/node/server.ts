@@ -1,0 +1,40 @@
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+import type { Server, ServerPlugin } from "srvx";
+import { NodeRequest, serve as serveHttp } from "srvx/node";
+import type { WSOptions } from "../../src/server/options.ts";
+import {
+  createPlugin,
+  type Mount,
+  type ServeOptions,
+  type WebSocketServer,
+  withPlugin,
+} from "../../src/server/plugin.ts";
+import createAdapter, { type NodeAdapter } from "./index.ts";
+
+export type { ServeOptions, WebSocketServer };
+
+const mount: Mount<NodeAdapter> = {
+  name: "node",
+  createAdapter,
+  prepare(server, adapter) {
+    const onUpgrade = (req: IncomingMessage, socket: Duplex, head: Buffer): void => {
+      const context = { req, upgrade: { socket, head }, trustProxy: server.options.trustProxy };
+      void adapter.handleUpgrade(req, socket, head, new NodeRequest(context));
+    };
+    // srvx creates Node's server after it has run the plugins.
+    const listen = server.serve.bind(server);
+    server.serve = () => {
+      server.node?.server?.off("upgrade", onUpgrade).on("upgrade", onUpgrade);
+      return listen();
+    };
+  },
+};
+
+export function plugin(websocket?: WSOptions): ServerPlugin {
+  return createPlugin(mount, websocket);
+}
+
+export function serve(options: ServeOptions): WebSocketServer<NodeAdapter> {
+  return serveHttp(withPlugin(options, plugin)) as Server as WebSocketServer<NodeAdapter>;
+}

@@ -1,0 +1,87 @@
+import { INTERNAL_ERROR } from "../core/close-codes.ts";
+import type { Connection } from "../core/connection.ts";
+import { offeredProtocols, TOKEN } from "../core/handshake.ts";
+import { checkRange, invalidOption, MAX_INT32 } from "../core/limits.ts";
+import { connectionOf } from "../core/peer.ts";
+import { CONNECTING } from "../core/states.ts";
+import type { Hooks, Peer } from "../core/types.ts";
+import { parseUpstreamUrl } from "./request.ts";
+import { Tunnel, type TunnelOptions } from "./tunnel.ts";
+import type { WebSocketProxyOptions } from "./types.ts";
+
+/** Hooks that forward each peer to an upstream WebSocket server. */
+export function createWebSocketProxy(
+  target: WebSocketProxyOptions["target"] | WebSocketProxyOptions,
+): Partial<Hooks> {
+  const isBare = typeof target !== "object" || target instanceof URL;
+  const options = resolveOptions(isBare ? { target } : target);
+  const { perMessageDeflate } = options;
+  const tunnels = new WeakMap<Peer, Tunnel>();
+
+  function addTunnel(client: Connection): Tunnel {
+    const tunnel = new Tunnel(options, client);
+    tunnels.set(client.peer, tunnel);
+    return tunnel;
+  }
+
+  return {
+    async upgrade(request) {
+      const client = connectionOf(request);
+      if (options.handshake === "upstream" && client?.state === CONNECTING) {
+        const answer = await addTunnel(client).connect();
+        return answer instanceof Response ? answer : { ...answer, perMessageDeflate };
+      }
+      // The upstream has not spoken yet, and a browser insists on getting one of its subprotocols.
+      const isAppsChoice = client?.protocol || client?.core.options.handleProtocols;
+      return {
+        protocol: isAppsChoice ? undefined : offeredProtocols(request)[0],
+        perMessageDeflate,
+      };
+    },
+
+    open(peer) {
+      const client = connectionOf(peer)!;
+      const dialled = tunnels.get(peer);
+      if (dialled) return dialled.onClientOpen();
+      if (client.isClosedHere) return;
+      const tunnel = addTunnel(client);
+      tunnel.onClientOpen();
+      void tunnel.connect();
+    },
+
+    message(peer, message) {
+      const tunnel = tunnels.get(peer);
+      if (tunnel) tunnel.onClientMessage(message);
+      // A Durable Object's peer can outlive the memory that held its upstream.
+      else peer.close(INTERNAL_ERROR, "Upstream connection lost");
+    },
+
+    close(peer, details) {
+      const tunnel = tunnels.get(peer);
+      tunnel?.onClientClose(details);
+      return tunnel?.ended;
+    },
+  };
+}
+
+function resolveOptions(options: WebSocketProxyOptions): TunnelOptions {
+  const { target, handshake = "proxy", forwardHeaders = [] } = options;
+  if (typeof target !== "function") parseUpstreamUrl(target);
+  if (handshake !== "proxy" && handshake !== "upstream") {
+    throw invalidOption("handshake", '"proxy" or "upstream"');
+  }
+  if (!Array.isArray(forwardHeaders) || !forwardHeaders.every((name) => TOKEN.test(name))) {
+    throw invalidOption("forwardHeaders", "a list of header names");
+  }
+  return {
+    ...options,
+    maxBufferSize: checkRange("maxBufferSize", options.maxBufferSize ?? 1024 * 1024, 0, Infinity),
+    connectTimeout: checkRange("connectTimeout", options.connectTimeout ?? 10_000, 0, MAX_INT32),
+    clientIdleTimeout: checkRange(
+      "clientIdleTimeout",
+      options.clientIdleTimeout ?? 0,
+      0,
+      MAX_INT32,
+    ),
+  };
+}

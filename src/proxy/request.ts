@@ -1,0 +1,86 @@
+import type { Connection } from "../core/connection.ts";
+import { offeredProtocols, splitList } from "../core/handshake.ts";
+import { invalidOption } from "../core/limits.ts";
+import type { HeadersInput, Peer } from "../core/types.ts";
+import { isHandshakeHeader } from "../core/upgrade.ts";
+import type { DialRequest } from "./dial.ts";
+import type { WebSocketProxyOptions } from "./types.ts";
+
+export function parseUpstreamUrl(target: string | URL): URL {
+  const text = String(target).replace(/^http/i, "ws");
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && /^(wss?|ws\+unix):$/.test(url.protocol) && !url.hash) return url;
+  // The target is not quoted, because it may hold a password.
+  throw invalidOption("target", "a ws:, wss: or ws+unix: URL with no fragment");
+}
+
+export function dialRequest(
+  options: WebSocketProxyOptions,
+  client: Connection,
+  url: URL,
+): DialRequest {
+  const { headers, ...settings } = forPeer(options.webSocketOptions, client.peer) ?? {};
+  return {
+    url,
+    protocols: upstreamProtocols(options, client),
+    headers: upstreamHeaders(options, client, headers as HeadersInput | undefined),
+    settings: options.ca ? { ca: options.ca, ...settings } : settings,
+  };
+}
+
+/** The client's name for the subprotocol that the upstream chose. */
+export function clientProtocol(
+  options: WebSocketProxyOptions,
+  client: Connection,
+  chosen: string,
+): string {
+  const offered = offeredProtocols(client.head);
+  return offered.find((name) => rename(options, name) === chosen) ?? offered[0] ?? "";
+}
+
+function upstreamProtocols(options: WebSocketProxyOptions, client: Connection): string[] {
+  const { forwardProtocol = true } = options;
+  if (forwardProtocol === false) return [];
+  const names =
+    forwardProtocol === true || isRenaming(forwardProtocol)
+      ? offeredProtocols(client.head).map((name) => rename(options, name))
+      : [forPeer(forwardProtocol, client.peer) ?? []].flat().flatMap((list) => splitList(list));
+  return [...new Set(names)];
+}
+
+function isRenaming(value: unknown): value is Record<string, string> {
+  return typeof value === "object" && !Array.isArray(value);
+}
+
+function rename({ forwardProtocol: names }: WebSocketProxyOptions, name: string): string {
+  return isRenaming(names) && Object.hasOwn(names, name) ? names[name]! : name;
+}
+
+function upstreamHeaders(
+  options: WebSocketProxyOptions,
+  client: Connection,
+  base: HeadersInput | undefined,
+): Record<string, string> {
+  const headers = new Headers(base);
+  for (const name of options.forwardHeaders?.map((it) => it.toLowerCase()) ?? []) {
+    const value = client.head.headers.get(name);
+    const isClaim = options.xForwarded && /^(x-forwarded-|forwarded$)/.test(name);
+    if (value !== null && name !== "host" && !isClaim) headers.set(name, value);
+  }
+  if (options.xForwarded) {
+    const { host, protocol } = new URL(client.head.url);
+    if (client.remoteAddress) headers.set("x-forwarded-for", client.remoteAddress);
+    headers.set("x-forwarded-host", host);
+    headers.set("x-forwarded-proto", protocol.slice(0, -1));
+  }
+  for (const [name, value] of new Headers(forPeer(options.headers, client.peer)))
+    headers.set(name, value);
+  return Object.fromEntries([...headers].filter(([name]) => !isHandshakeHeader(name)));
+}
+
+function forPeer<T>(
+  option: T | ((peer: Peer) => T | undefined | void) | undefined,
+  peer: Peer,
+): T | undefined {
+  return typeof option === "function" ? (option as (peer: Peer) => T | undefined)(peer) : option;
+}

@@ -1,0 +1,100 @@
+import type { Server, ServerMiddleware, ServerOptions, ServerPlugin, ServerRequest } from "srvx";
+import { wantsWebSocket } from "../core/handshake.ts";
+import { composeHooks, hasHooks } from "../core/hooks.ts";
+import { textResponse } from "../core/refusal.ts";
+import type { AdapterInstance, AdapterOptions, Hooks, MaybePromise } from "../core/types.ts";
+import type { UpgradeAnswer, WSOptions } from "./options.ts";
+import { getWebSocketHooks } from "./request-hooks.ts";
+
+export interface ServeOptions extends Omit<ServerOptions, "fetch"> {
+  fetch(request: ServerRequest): MaybePromise<UpgradeAnswer>;
+  websocket?: WSOptions;
+}
+
+export interface WebSocketServer<Adapter = AdapterInstance> extends Server {
+  /** The adapter, for `publish` and `peers`. Only on Cloudflare does it have a `DurableObject`. */
+  readonly websocket: Adapter & { readonly DurableObject?: unknown };
+}
+
+/** How one runtime's adapter is fitted to a srvx server. */
+export interface Mount<Adapter extends AdapterInstance> {
+  name: keyof NonNullable<WSOptions["options"]>;
+  createAdapter(options: AdapterOptions): Adapter;
+  prepare?(server: Server, adapter: Adapter): void;
+  /** For runtimes whose upgrades arrive at `fetch`. */
+  upgrade?(request: ServerRequest, adapter: Adapter): Promise<Response | undefined>;
+}
+
+export function createPlugin<Adapter extends AdapterInstance>(
+  mount: Mount<Adapter>,
+  websocket: WSOptions = {},
+): ServerPlugin {
+  return (server) => {
+    const options: AdapterOptions = { ...websocket, ...websocket.options?.[mount.name] };
+    if (!hasHooks(options) && !hasHooks(options.hooks)) {
+      options.resolve ??= async (request) =>
+        hooksFrom(await askApp(server, intercept, request), request);
+    }
+    const adapter = mount.createAdapter(options);
+    const intercept: ServerMiddleware = (request, next) => {
+      if (mount.upgrade && wantsWebSocket(request))
+        return mount.upgrade(request, adapter) as Promise<Response>;
+      const answer = next();
+      return answer instanceof Promise ? answer.then(toResponse) : toResponse(answer);
+    };
+    server.options.middleware.unshift(intercept);
+    mount.prepare?.(server, adapter);
+
+    const closeServer = server.close.bind(server);
+    Object.assign(server, { websocket: adapter }).close = async (force) => {
+      const closing = adapter.close();
+      if (force)
+        for (const peers of adapter.peers.values()) for (const peer of peers) peer.terminate();
+      else await closing;
+      await closeServer(force);
+    };
+  };
+}
+
+export function withPlugin(
+  { websocket, ...options }: ServeOptions,
+  plugin: (websocket?: WSOptions) => ServerPlugin,
+): ServerOptions {
+  return { ...options, plugins: [...(options.plugins ?? []), plugin(websocket)] } as ServerOptions;
+}
+
+/** Runs the server's other middleware and its `fetch`, so that they can refuse an upgrade. */
+function askApp(
+  server: Server,
+  skipped: ServerMiddleware,
+  request: ServerRequest,
+): MaybePromise<UpgradeAnswer> {
+  const { middleware } = server.options;
+  const run = (index: number): MaybePromise<Response> => {
+    const layer = middleware[index];
+    return layer ? layer(request, () => run(index + 1)) : server.options.fetch(request);
+  };
+  return run(middleware.indexOf(skipped) + 1);
+}
+
+function hooksFrom(
+  answer: UpgradeAnswer | undefined,
+  request: Request,
+): Partial<Hooks> | undefined {
+  const hooks = answer?.crossws ?? getWebSocketHooks(request);
+  if (answer instanceof Response) {
+    if (!hooks && !answer.ok) throw answer;
+    answer.body?.cancel().catch(() => {});
+  }
+  const headers =
+    answer instanceof Response
+      ? answer.headers.getSetCookie().map((cookie): [string, string] => ["set-cookie", cookie])
+      : answer?.headers;
+  return hooks && composeHooks({ upgrade: () => ({ headers }) }, hooks);
+}
+
+/** A route that answers with bare hooks has no page for a request that is not an upgrade. */
+function toResponse(answer: Response): Response {
+  const isBareHooks = answer && "crossws" in answer && !("status" in (answer as object));
+  return isBareHooks ? textResponse(426, "Expected a WebSocket upgrade") : answer;
+}
