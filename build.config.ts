@@ -7,6 +7,7 @@ const entries = {
   index: "src/index",
   ...Object.fromEntries(adapters.map((name) => [`adapters/${name}`, `adapters/${name}/index`])),
   "adapters/cloudflare-elsewhere": "adapters/cloudflare/elsewhere",
+  sync: "src/sync/index",
   server: "src/server/index",
   ...Object.fromEntries(servers.map((name) => [`server/${name}`, `adapters/${name}/server`])),
   websocket: "src/client/websocket",

@@ -3,6 +3,7 @@ import type { Connection } from "../../src/core/connection.ts";
 import { Core } from "../../src/core/core.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
 import { CorkedTransport, engineIdleTimeout } from "../shared/corked.ts";
+import { upgradeUnlessGone } from "../shared/fetch.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import type { BunServer, BunSocket, BunWebSocketHandler } from "./types.ts";
 
@@ -68,10 +69,7 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
     async handleUpgrade(request, server) {
       const remoteAddress = server.requestIP(request)?.address;
       const connection = core.connect(request, { remoteAddress });
-      const onGone = (): void => connection.closed();
-      request.signal.addEventListener("abort", onGone);
-      const verdict = await connection.upgrade();
-      request.signal.removeEventListener("abort", onGone);
+      const verdict = await upgradeUnlessGone(connection, request);
       if (!verdict || !("protocol" in verdict)) return verdict;
       // Bun picks the first offered subprotocol unless this header is there, even if empty.
       const headers = new Headers([

@@ -1,7 +1,7 @@
 import { Core } from "../../src/core/core.ts";
 import type { AdapterOptions } from "../../src/core/types.ts";
 import { StandardTransport } from "../../src/core/standard-transport.ts";
-import { handledResponse } from "../shared/responses.ts";
+import { handledResponse, upgradeUnlessGone } from "../shared/fetch.ts";
 import { connectOptions, createPair, listen } from "./socket.ts";
 import type { WorkerContext } from "./types.ts";
 
@@ -17,7 +17,7 @@ export async function upgradeAlone(
 ): Promise<Response> {
   const core = new Core({ ...options, sync: () => ({ subscribe() {}, publish: onPublish }) });
   const connection = core.connect(request, connectOptions(request));
-  const verdict = await connection.upgrade();
+  const verdict = await upgradeUnlessGone(connection, request);
   if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
 
   const { socket, response } = createPair(verdict);

@@ -3,7 +3,7 @@ import { WSError } from "../../src/core/errors.ts";
 import { connectionOf } from "../../src/core/peer.ts";
 import type { ResolveHooks } from "../../src/core/types.ts";
 import { closeQuietly, StandardTransport } from "../../src/core/standard-transport.ts";
-import { handledResponse } from "../shared/responses.ts";
+import { handledResponse } from "../shared/fetch.ts";
 import { readAttachment } from "./attachment.ts";
 import { DurableConnection, uncloneableKeys } from "./durable-connection.ts";
 import { namespaceOf } from "./routing.ts";

@@ -3,7 +3,7 @@ import { isSendableCode, LOST, NO_STATUS, PROTOCOL_ERROR } from "../../src/core/
 import type { Connection } from "../../src/core/connection.ts";
 import { endWithFault } from "../shared/fault.ts";
 import { closeQuietly, onMessage } from "../../src/core/standard-transport.ts";
-import { responseHeaders } from "../shared/responses.ts";
+import { responseHeaders } from "../shared/fetch.ts";
 
 export interface WorkerSocket extends WebSocket {
   accept(): void;

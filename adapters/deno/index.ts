@@ -6,7 +6,7 @@ import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
 import { endWithFault } from "../shared/fault.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { onMessage, StandardTransport } from "../../src/core/standard-transport.ts";
-import { handledResponse, responseHeaders } from "../shared/responses.ts";
+import { handledResponse, responseHeaders } from "../shared/fetch.ts";
 
 declare const Deno: {
   upgradeWebSocket(

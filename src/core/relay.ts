@@ -62,7 +62,12 @@ export class Relay {
     const pending = this.#guard("subscribe", () =>
       this.driver.join?.(toWire(connection.namespace)),
     );
-    if (pending) await waitAtMost(JOIN_WAIT_MS, pending);
+    if (pending && !(await waitAtMost(JOIN_WAIT_MS, pending))) {
+      this.#report(
+        new Error("a peer opened before the broker confirmed its namespace"),
+        "subscribe",
+      );
+    }
   }
 
   leave(connection: Connection): void {
@@ -70,9 +75,9 @@ export class Relay {
     this.#guard("subscribe", () => this.driver.leave?.(toWire(connection.namespace)));
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     const pending = this.#guard("publish", () => this.driver.close?.());
-    return waitAtMost(this.#core.limits.closeTimeout, pending);
+    await waitAtMost(this.#core.limits.closeTimeout, pending);
   }
 
   #guard(stage: SyncStage, work: () => unknown): unknown {

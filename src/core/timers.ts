@@ -6,11 +6,16 @@ export function unref(timer: Timer): Timer {
   return timer;
 }
 
-/** Waits for `work`, but no longer than `ms`, and leaves no timer behind. */
-export async function waitAtMost(ms: number, work: unknown): Promise<void> {
-  let timer: Timer | undefined;
-  const deadline = new Promise((resolve) => (timer = setTimeout(resolve, ms)));
-  await Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+/** Waits for `work`, but no longer than `ms`, and tells whether it finished. */
+export function waitAtMost(ms: number, work: unknown): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms, false);
+    const onSettled = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    Promise.resolve(work).then(onSettled, onSettled);
+  });
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

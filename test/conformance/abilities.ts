@@ -15,6 +15,7 @@ export const lacking = {
   "compression per peer": ["bun", "deno", "cloudflare", "worker"],
   "data before the 101": ["uws"],
   "replies before a close": [],
+  "leaving mid-upgrade": ["worker-2025"],
   "status text": ["bun", "deno"],
 };
 

@@ -14,7 +14,8 @@ export function onEveryRuntime(declare: (kit: ReturnType<typeof kitFor>) => void
 }
 
 function kitFor(runtime: RuntimeName) {
-  const can = (ability: Ability) => !lacking[ability].includes(runtime.replace("-2025", ""));
+  const can = (ability: Ability) =>
+    !lacking[ability].some((name) => name === runtime || `${name}-2025` === runtime);
   return {
     runtime,
     can,

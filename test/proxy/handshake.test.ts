@@ -162,7 +162,7 @@ onEveryRuntime(({ start, needs, can }) => {
     expect(elsewhere.connections.items).toEqual([]);
   });
 
-  test.each(["a later hook refuses", "the client leaves"])(
+  test.each(["a later hook refuses", ...(can("leaving mid-upgrade") ? ["the client leaves"] : [])])(
     "handshake upstream: the upstream is closed if %s",
     async (how) => {
       const upstream = await startUpstream();

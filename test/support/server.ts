@@ -38,7 +38,7 @@ export async function serve<Args>(
       ${options.imports ?? ""}
       const log = (...values) => console.log("log " + JSON.stringify(values));
       const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-      const given = (${app})({ anyws, log, sleep, args: ${JSON.stringify(args)} });
+      const given = (${sourceOf(app)})({ anyws, log, sleep, args: ${JSON.stringify(args)} });
       const fetch = async (request, adapter) => {
         const input = JSON.parse(new URL(request.url).searchParams.get("input"));
         return Response.json((await given.control(adapter, input)) ?? null);
@@ -95,4 +95,9 @@ export async function serve<Args>(
 /** workerd logs each connection that ends abruptly, and Deno warns when an app copies a request. */
 function isEngineNoise(runtime: RuntimeName, line: string) {
   return /^(cloudflare|worker)/.test(runtime) || line.startsWith("Deno.serve: request.signal");
+}
+
+/** Undoes the test runner's renaming of imports, so that `imports` can supply them. */
+function sourceOf(app: (...args: never[]) => unknown) {
+  return String(app).replaceAll(/\(0,\s?__vi\w+\.(\w+)\)|__vi\w+\.(\w+)/g, "$1$2");
 }

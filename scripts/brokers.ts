@@ -1,0 +1,106 @@
+// Real Redis and Postgres servers on free loopback ports, with nothing kept on disk afterwards.
+import { type ChildProcess, execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { type AddressInfo, createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+
+export interface BrokerProcess {
+  port: number;
+  /** Starts it again on the same port. */
+  start(): Promise<void>;
+  /** Ends it abruptly. */
+  kill(): Promise<void>;
+  remove(): Promise<void>;
+}
+
+export function findProgram(name: string): string | undefined {
+  // Debian keeps Postgres's programs off the PATH.
+  const debian = "/usr/lib/postgresql";
+  const extra = existsSync(debian)
+    ? readdirSync(debian).map((version) => join(debian, version, "bin"))
+    : [];
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", ...extra];
+  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+}
+
+export async function freePort(): Promise<number> {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address() as AddressInfo;
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+async function supervise(
+  port: number,
+  run: () => ChildProcess,
+  signal: NodeJS.Signals,
+  cleanUp = (): void => {},
+): Promise<BrokerProcess> {
+  let child: ChildProcess | undefined;
+  let exited: Promise<unknown>;
+  const onExit = (): void => void child?.kill(signal);
+  process.on("exit", onExit);
+
+  function start(): Promise<void> {
+    const started = (child = run());
+    exited = once(started, "close");
+    return new Promise((resolve, reject) => {
+      let output = "";
+      const onData = (chunk: Buffer): void => {
+        output = (output + chunk).slice(-4000);
+        if (/ready to accept connections/i.test(output)) resolve();
+      };
+      started.stdout!.on("data", onData);
+      started.stderr!.on("data", onData);
+      exited.then(() => reject(new Error(`The broker exited:\n${output}`)), reject);
+    });
+  }
+  async function kill(): Promise<void> {
+    onExit();
+    await exited;
+  }
+  async function remove(): Promise<void> {
+    await kill();
+    process.off("exit", onExit);
+    cleanUp();
+  }
+  await start();
+  return { port, start, kill, remove };
+}
+
+export async function startRedis(): Promise<BrokerProcess> {
+  const program = findProgram("redis-server");
+  if (!program) throw new Error("redis-server is not installed");
+  const port = await freePort();
+  const args = ["--port", String(port), "--bind", "127.0.0.1", "--save", ""];
+  return supervise(port, () => spawn(program, args), "SIGKILL");
+}
+
+export async function startPostgres(): Promise<BrokerProcess> {
+  const port = await freePort();
+  const folder = mkdtempSync(join(tmpdir(), "anyws-postgres-"));
+  // Postgres refuses to run as root.
+  const nobody = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
+  if (nobody) chownSync(folder, nobody.uid, nobody.gid);
+  const options = { ...nobody, cwd: folder };
+  const init = [
+    "-D",
+    folder,
+    "-U",
+    "postgres",
+    "-A",
+    "trust",
+    "-E",
+    "UTF8",
+    "--no-locale",
+    "--no-sync",
+  ];
+  execFileSync(findProgram("initdb")!, init, options);
+  const args = ["-D", folder, "-p", String(port), "-h", "127.0.0.1", "-k", "", "-F"];
+  const run = (): ChildProcess => spawn(findProgram("postgres")!, args, options);
+  // SIGQUIT stops every backend at once, as in a crash.
+  return supervise(port, run, "SIGQUIT", () => rmSync(folder, { recursive: true }));
+}

@@ -1,0 +1,19 @@
+import type { SyncAdapter } from "../core/relay.ts";
+import type { Broker, DriverOptions } from "./broker.ts";
+import { createDriver } from "./driver.ts";
+
+/** Joins the adapters and the worker threads of one process. */
+export function broadcastChannel(options: DriverOptions): SyncAdapter {
+  return createDriver(options, (): Broker => {
+    let channel: BroadcastChannel & { unref?(): void };
+    return {
+      connect({ onText }) {
+        channel = new BroadcastChannel(options.channel);
+        channel.onmessage = ({ data }) => onText(String(data));
+        channel.unref?.();
+        return { listen() {}, close: () => channel.close() };
+      },
+      send: (_name, text) => channel.postMessage(text),
+    };
+  });
+}

@@ -1,0 +1,62 @@
+// The wire format between instances, described in docs/scaling.md. Old and new versions meet in a
+// rolling deploy: unknown fields are ignored, and any other change needs a new version.
+import { fromBase64, toBase64 } from "../core/base64.ts";
+import type { SyncMessage } from "../core/relay.ts";
+
+const VERSION = 1;
+
+export interface Batch {
+  /** The sending instance. */
+  id: string;
+  /** Grows with each batch, so that one that a broker's client sent twice can be told. */
+  sequence: number;
+  /** How often the sender has had to drop publishes. */
+  losses: number;
+  messages: SyncMessage[];
+}
+
+export function encodeBatch({ id, sequence, losses, messages }: Batch): string {
+  const rows = messages.map(({ namespace, topic, data }) =>
+    typeof data === "string"
+      ? [namespace, topic, data]
+      : [namespace, topic, toBase64(data), "base64"],
+  );
+  return JSON.stringify({ anyws: VERSION, id, sequence, losses, messages: rows });
+}
+
+/** Throws, with the reason, on anything but a whole batch. */
+export function decodeBatch(text: string): Batch {
+  const { anyws, id, sequence, losses, messages } = Object(JSON.parse(text));
+  if (typeof anyws !== "number") throw new Error("the data on the channel is not from anyws");
+  if (anyws !== VERSION) throw new Error(`the envelope has the unknown version ${anyws}`);
+  const isWhole =
+    typeof id === "string" &&
+    [sequence, losses].every(Number.isSafeInteger) &&
+    Array.isArray(messages);
+  if (!isWhole) throw new Error("the envelope lacks a field");
+  return { id, sequence, losses, messages: messages.map(decodeRow) };
+}
+
+function decodeRow(row: unknown): SyncMessage {
+  const [namespace, topic, data, encoding] = Array.isArray(row) ? row : [];
+  if (typeof namespace === "string" && typeof topic === "string" && typeof data === "string") {
+    if (encoding === undefined) return { namespace, topic, data };
+    if (encoding === "base64") return { namespace, topic, data: fromBase64(data) };
+  }
+  throw new Error("the envelope holds a malformed message");
+}
+
+/** One message as text, for a driver of your own. */
+export function encodeEnvelope(id: string, msg: SyncMessage): string {
+  return encodeBatch({ id, sequence: 0, losses: 0, messages: [msg] });
+}
+
+/** Reads what `encodeEnvelope` wrote. Anything else gives `undefined`. */
+export function decodeEnvelope(raw: string): { id: string; msg: SyncMessage } | undefined {
+  try {
+    const { id, messages } = decodeBatch(raw);
+    return messages.length === 1 ? { id, msg: messages[0]! } : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,242 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { broadcastChannel, pgsql, redis } from "anyws/sync";
+import { Redis } from "ioredis";
+import pg from "pg";
+import postgres from "postgres";
+import { createClient } from "redis";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { startPostgres, startRedis } from "../../scripts/brokers.ts";
+import { has } from "../support/programs.ts";
+import { serve } from "../support/server.ts";
+import { instance, receiveUntil } from "./instances.ts";
+
+const [hasRedis, hasPostgres] = [has("redis-server"), has("initdb")];
+const channel = 'Our "app".ws; --';
+const ignore = () => {};
+const brokers = {};
+
+beforeAll(async () => {
+  if (hasRedis) brokers.redis = await startRedis();
+  if (hasPostgres) brokers.postgres = await startPostgres();
+});
+afterAll(() => Promise.all(Object.values(brokers).map((broker) => broker.remove())));
+
+const pgAddress = () => ({ host: "127.0.0.1", port: brokers.postgres.port, user: "postgres" });
+
+async function connectPg() {
+  const client = new pg.Client(pgAddress());
+  await client.connect();
+  return client;
+}
+
+/** Each gives a client as an app would make it, and a way to put raw text on the channel. */
+const clients = {
+  async ioredis() {
+    const client = new Redis(brokers.redis.port, "127.0.0.1").on("error", ignore);
+    onTestFinished(() => client.disconnect());
+    return { client, inject: (text) => client.publish(channel, text) };
+  },
+  async "node-redis"() {
+    const client = createClient({ url: `redis://127.0.0.1:${brokers.redis.port}` }).on(
+      "error",
+      ignore,
+    );
+    await client.connect();
+    onTestFinished(() => client.destroy());
+    return { client, inject: (text) => client.publish(channel, text) };
+  },
+  async pg() {
+    const client = (await connectPg()).on("error", ignore);
+    onTestFinished(() => client.end());
+    return { client, inject: (text) => client.query("select pg_notify($1, $2)", [channel, text]) };
+  },
+  async "postgres.js"() {
+    const client = postgres({ ...pgAddress(), onnotice: ignore, backoff: () => 0.05 });
+    onTestFinished(() => client.end({ timeout: 0 }));
+    return { client, inject: (text) => client.notify(channel, text) };
+  },
+};
+
+describe.each([
+  ["ioredis", "redis", {}],
+  ["ioredis", "redis", { perNamespace: true }],
+  ["node-redis", "redis", {}],
+  ["node-redis", "redis", { perNamespace: true }],
+  ["pg", "postgres", {}],
+  ["postgres.js", "postgres", {}],
+])("%s on %s %j", (name, broker, options) => {
+  const it = test.runIf(broker === "redis" ? hasRedis : hasPostgres);
+  async function start(extra = {}) {
+    const made = await clients[name]();
+    const driver = broker === "redis" ? redis : pgsql;
+    return { ...made, ...instance(driver({ client: made.client, channel, ...options, ...extra })) };
+  }
+
+  it("a remote subscriber gets each publish once, in order, whole, and nothing echoes", async () => {
+    const [a, b] = [await start(), await start()];
+    const [sender, local] = [await a.connect("/x"), await a.connect("/x")];
+    const [remote, outsider] = [await b.connect("/x"), await b.connect("/y")];
+    const sizes = [0, 1, 7999, 8000, 1_000_000];
+    const sent = [
+      ...sizes.flatMap((size) => ["a".repeat(size), new Uint8Array(size).map((_, index) => index)]),
+      '😀€\0"\\'.repeat(5000),
+      ...Array(50).fill("same"),
+    ];
+    for (const data of sent) sender.send(data);
+    a.publish("t", "to all");
+    sender.send("after");
+    a.publish("t", "end");
+
+    const digest = (list) =>
+      list.map((data) => `${typeof data} ${Buffer.from(data).toString("base64")}`).join();
+    for (const client of [remote, local]) {
+      expect(
+        digest(await receiveUntil(client, "end")) === digest([...sent, "to all", "after"]),
+      ).toBe(true);
+    }
+    expect(await receiveUntil(outsider, "end")).toEqual(["to all"]);
+    b.publish("t", "back");
+    expect(await receiveUntil(sender, "back")).toEqual(["to all", "end"]);
+    expect([a.errors.items, b.errors.items]).toEqual([[], []]);
+  });
+
+  it("foreign or broken data is reported and skipped, and a repeated batch is dropped", async () => {
+    const a = await start();
+    const client = await a.connect();
+    const batch = (sequence, text) =>
+      JSON.stringify({ anyws: 1, id: "x", sequence, losses: 0, messages: [["", "t", text]] });
+    for (const text of [
+      "hello",
+      "null",
+      '{"anyws":2}',
+      "anyws1 2/3 x",
+      batch(1, "one"),
+      batch(1, "one"),
+      batch(2, "end"),
+    ]) {
+      await a.inject(text);
+    }
+    expect(await receiveUntil(client, "end")).toEqual(["one"]);
+    expect(a.errors.items).toEqual(Array(4).fill(expect.stringMatching(/^delivery/)));
+  });
+
+  it("close flushes what is queued, and leaves the app's client connected", async () => {
+    const [a, b] = [await start(), await start()];
+    const remote = await b.connect();
+    a.publish("t", "last words");
+    await a.close();
+    expect(await remote.receive()).toBe("last words");
+    await a.inject("still connected");
+    await b.error(/^delivery/);
+  });
+
+  it("a restart under load is reported, stops no local delivery, and repeats nothing", async () => {
+    const extra = name === "pg" ? { client: connectPg } : {};
+    const [a, b] = [await start(extra), await start(extra)];
+    const [local, remote] = [await a.connect(), await b.connect()];
+    let count = 0;
+    const load = setInterval(() => a.publish("t", count++, { namespace: "/" }), 2);
+    onTestFinished(() => clearInterval(load));
+    await remote.receive();
+
+    await brokers[broker].kill();
+    try {
+      await receiveUntil(local, String(count + 50));
+    } finally {
+      await brokers[broker].start();
+    }
+    await Promise.all([
+      a.error(/^subscribe.*listening again/),
+      b.error(/^subscribe.*listening again/),
+    ]);
+    const resumedAt = count;
+    await receiveUntil(local, String(count + 50));
+    clearInterval(load);
+    a.publish("t", "end");
+    const numbers = (await receiveUntil(remote, "end")).map(Number);
+    expect(numbers).toEqual([...new Set(numbers)].toSorted((x, y) => x - y));
+    expect(numbers.filter((number) => number >= resumedAt)).toHaveLength(count - resumedAt);
+  });
+});
+
+describe.runIf(hasRedis)("Redis", () => {
+  test("in an outage the queue is bounded, and both sides hear of the loss", async () => {
+    const a = instance(
+      redis({ client: (await clients.ioredis()).client, channel, maxQueueSize: 10_000 }),
+    );
+    const { client: gate } = await clients.ioredis();
+    const b = instance(redis({ client: gate, channel }));
+    const remote = await b.connect();
+    a.publish("t", "before");
+    await remote.receive();
+    await gate.call("client", "pause", "300", "write");
+    for (let index = 0; index < 100; index++) a.publish("t", "x".repeat(1000));
+    await a.error(/^publish.*90 publishes were dropped/);
+    await b.error(/^delivery.*another instance lost/);
+    a.publish("t", "end");
+    expect(await receiveUntil(remote, "end")).toHaveLength(10);
+  });
+
+  test("the publishes of one tick are one PUBLISH", async () => {
+    const { client } = await clients.ioredis();
+    const [a, b] = [instance(redis({ client, channel })), instance(redis({ client, channel }))];
+    const remote = await b.connect();
+    await client.config("RESETSTAT");
+    for (let index = 0; index <= 100; index++) a.publish("t", index);
+    await receiveUntil(remote, "100");
+    expect(await client.info("commandstats")).toContain("cmdstat_publish:calls=1,");
+  });
+
+  test.each(["ioredis", "node-redis"])(
+    "with perNamespace, %s listens just while it has peers",
+    async (name) => {
+      const { client: admin } = await clients.ioredis();
+      const a = instance(redis({ client: admin, channel: "c", perNamespace: true }));
+      const b = instance(
+        redis({ client: (await clients[name]()).client, channel: "c", perNamespace: true }),
+      );
+      for (let round = 0; round < 40; round++) {
+        const client = await b.connect("/room");
+        a.publish("t", round, { namespace: "/room" });
+        expect(await client.receive()).toBe(String(round));
+        client.close();
+        if (round % 2) await sleep(0);
+      }
+      await b.connect("/other");
+      await expect.poll(async () => await admin.pubsub("CHANNELS", "c:*")).toEqual(['c:"/other"']);
+    },
+  );
+
+  test("a Node and a Bun instance share a room", async () => {
+    const app = ({ args }) => ({
+      sync: redis({ client: new Redis(args, "127.0.0.1"), channel: "mixed" }),
+      open: (peer) => peer.subscribe("t"),
+      message: (peer, message) => peer.publish("t", message),
+    });
+    const imports = 'import { redis } from "anyws/sync"; import { Redis } from "ioredis";';
+    const servers = await Promise.all(
+      ["node", "bun"].map((runtime) => serve(runtime, app, brokers.redis.port, { imports })),
+    );
+    const [onNode, onBun] = await Promise.all(servers.map((server) => server.connect()));
+    onNode.send("é");
+    onBun.send(Buffer.of(0, 255));
+    expect([await onBun.next(), await onNode.next()]).toEqual(["é", Buffer.of(0, 255)]);
+  });
+});
+
+test("a Pool, a long channel name or no channel is refused at once", () => {
+  expect(() => pgsql({ client: new pg.Pool(), channel })).toThrow("not a Pool");
+  expect(() => pgsql({ client: new pg.Client(), channel: "é".repeat(32) })).toThrow("63 bytes");
+  expect(() => broadcastChannel({})).toThrow('"channel" must be');
+});
+
+test.runIf(hasPostgres)(
+  "a lone pg Client that is lost is reported, and ends no process",
+  async () => {
+    const client = await connectPg();
+    const a = instance(pgsql({ client, channel }));
+    await a.connect();
+    await (await clients.pg()).client.query("select pg_terminate_backend($1)", [client.processID]);
+    await a.error(/^subscribe.*closed/);
+  },
+);
