@@ -1,6 +1,6 @@
 import { defineBuildConfig } from "unbuild";
 
-const adapters = ["node", "uws", "bun", "deno", "cloudflare", "memory"];
+const adapters = ["node", "uws", "bun", "deno", "cloudflare", "sse", "memory"];
 const servers = ["node", "bun", "deno", "cloudflare"];
 
 const entries = {
@@ -8,6 +8,9 @@ const entries = {
   ...Object.fromEntries(adapters.map((name) => [`adapters/${name}`, `adapters/${name}/index`])),
   "adapters/cloudflare-elsewhere": "adapters/cloudflare/elsewhere",
   sync: "src/sync/index",
+  events: "src/events/index",
+  client: "src/client/index",
+  "websocket/sse": "src/sse/client",
   server: "src/server/index",
   ...Object.fromEntries(servers.map((name) => [`server/${name}`, `adapters/${name}/server`])),
   websocket: "src/client/websocket",
@@ -22,7 +25,7 @@ const entries = {
 export default defineBuildConfig({
   entries: Object.entries(entries).map(([name, input]) => ({ name, input })),
   declaration: "node16",
-  externals: ["cloudflare:workers", "#dial"],
+  externals: ["cloudflare:workers", "#dial", "#websocket"],
   rollup: {
     // An older target would rewrite private fields into WeakMaps, which are slow.
     esbuild: { target: "es2022" },

@@ -109,7 +109,7 @@ function commandFor(runtime: Runtime, options: LaunchOptions, folder: string): s
   const { engine } = runtime;
   if (engine === "workerd") {
     const config = join(folder, "config.capnp");
-    writeFileSync(config, workerdConfig(runtime, "main.mjs", options.port ?? 0, options.ca));
+    writeFileSync(config, workerdConfig(runtime, folder, options.port ?? 0, options.ca));
     return [binary(engine), "serve", config, "--experimental", "--control-fd=3"];
   }
   const run = engine === "deno" ? ["run", "--allow-all", "--no-lock"] : [];

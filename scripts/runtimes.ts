@@ -26,6 +26,7 @@ export const runtimes = {
   "cloudflare-2025": { ...old, isDurable: true },
   worker: current,
   "worker-2025": old,
+  sse: { engine: "node", host: "sse" },
 } satisfies Record<string, Runtime>;
 
 export type RuntimeName = keyof typeof runtimes;
@@ -34,19 +35,20 @@ export function binary(name: string): string {
   return name === "node" ? process.execPath : resolve(root, "node_modules/.bin", name);
 }
 
-export function workerdConfig(runtime: Runtime, script: string, port: number, ca?: string): string {
+export function workerdConfig(runtime: Runtime, folder: string, port: number, ca?: string): string {
   const durable = `
     durableObjectNamespaces = [(className = "Sockets", uniqueKey = "sockets")],
-    durableObjectStorage = (inMemory = void),
+    durableObjectStorage = (localDisk = "storage"),
     bindings = [(name = "$DurableObject", durableObjectNamespace = "Sockets")],`;
   return `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
   services = [
     (name = "main", worker = (
-      modules = [(name = "main.mjs", esModule = embed "${script}")],
+      modules = [(name = "main.mjs", esModule = embed "main.mjs")],
       compatibilityDate = "${runtime.compatibilityDate}",
       compatibilityFlags = ["unsafe_module"],${runtime.isDurable ? durable : ""}
     )),
+    (name = "storage", disk = (path = ${JSON.stringify(folder)}, writable = true)),
     (name = "internet", network = (allow = ["127.0.0.1/32"], tlsOptions = (
       trustedCertificates = [${ca ? JSON.stringify(ca) : ""}],
     ))),

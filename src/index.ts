@@ -31,11 +31,13 @@ export type {
   Message,
   Peer,
   PeerContext,
-  /** @deprecated For types that say `Peer<AdapterInternal>`. Write `Peer`. */
-  PeerContext as AdapterInternal,
   PeerWebSocket,
   PerMessageDeflateOptions,
   ResolveHooks,
+  SendOptions,
   UpgradeResult,
   WaitForDrainOptions,
 } from "./core/types.ts";
+
+/** @deprecated For types that say `Peer<AdapterInternal>`. Write `Peer`. */
+export type AdapterInternal = object;

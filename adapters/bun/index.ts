@@ -20,9 +20,9 @@ export interface BunAdapter extends AdapterInstance {
 class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSocket> {
   #hasSent = false;
 
-  protected write({ data, compress }: Outgoing): boolean {
+  protected write({ data, options }: Outgoing): boolean {
     this.#hasSent = true;
-    return this.native.send(data, compress) >= 0;
+    return this.native.send(data, options?.compress ?? true) >= 0;
   }
 
   override isMoving(): boolean {

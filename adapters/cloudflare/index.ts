@@ -82,7 +82,7 @@ function createCloudflareAdapter({
 
     publish(topic, data, given) {
       checkTopic(topic);
-      const payload = toPayload(data, given?.compress).keep();
+      const payload = toPayload(data, given).keep();
       const found = stubForPublish(given?.namespace);
       // Inside the object itself, a call by RPC would fall behind later sends.
       const room = isThenable(found) ? undefined : rooms.current(found?.id?.toString() ?? "");

@@ -107,7 +107,7 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   }
 
   protected sendPlainly(message: Outgoing): void {
-    const options = { binary: message.isBinary, compress: message.compress };
+    const options = { binary: message.isBinary, compress: message.options?.compress ?? true };
     this.#ws.send(message.keep().raw, options, () => {
       this.#plainSends--;
       this.onProgress();

@@ -28,8 +28,8 @@ const SHARED_COMPRESSOR = 1;
 const PAYLOAD_MARGIN = 1024 * 1024;
 
 class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSocket> {
-  protected write({ raw, isBinary, compress }: Outgoing): boolean {
-    return this.native.send(raw, isBinary, compress) === SENT;
+  protected write({ raw, isBinary, options }: Outgoing): boolean {
+    return this.native.send(raw, isBinary, options?.compress ?? true) === SENT;
   }
 
   close(code: number, reason: string): void {

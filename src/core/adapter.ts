@@ -4,9 +4,9 @@ import type {
   AdapterInstance,
   AdapterOptions,
   HookOptions,
-  PeerContext,
   PeerWebSocket,
   PerMessageDeflateOptions,
+  SendOptions,
 } from "./types.ts";
 
 /** One outgoing message. A publish hands the same object to every subscriber's transport. */
@@ -16,7 +16,7 @@ export interface Outgoing {
   /** The same, except that forwarded text may still be its UTF-8 bytes. */
   readonly raw: string | Uint8Array;
   readonly isBinary: boolean;
-  readonly compress: boolean;
+  readonly options: SendOptions | undefined;
   /** Makes `data` and `raw` safe to use after `send` returns, copying at most once. */
   keep(): this;
 }
@@ -89,7 +89,7 @@ export type Adapter<
   Instance extends AdapterInstance = AdapterInstance,
   Options extends AdapterOptions = AdapterOptions,
   Native = unknown,
-> = <Context extends object = PeerContext>(
+> = <Context extends object = object>(
   options?: Omit<Options, keyof HookOptions> & HookOptions<Context, Native>,
 ) => Instance;
 

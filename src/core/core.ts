@@ -11,7 +11,14 @@ import { textResponse } from "./refusal.ts";
 import { Relay } from "./relay.ts";
 import { attempt, waitAtMost } from "./timers.ts";
 import { checkTopic, Topics } from "./topics.ts";
-import type { AdapterInstance, AdapterOptions, ErrorContext, Hooks, Peer } from "./types.ts";
+import type {
+  AdapterInstance,
+  AdapterOptions,
+  ErrorContext,
+  Hooks,
+  Peer,
+  SendOptions,
+} from "./types.ts";
 
 /** What one adapter's connections share. */
 export class Core implements AdapterCore {
@@ -40,7 +47,7 @@ export class Core implements AdapterCore {
     this.instance = {
       peers: this.topics.peers,
       sync: this.relay?.driver,
-      publish: (topic, data, given) => this.publish(given?.namespace, topic, data, given?.compress),
+      publish: (topic, data, given) => this.publish(given?.namespace, topic, data, given),
       close: (code = GOING_AWAY, reason) => (this.#shutdown ??= this.#shutDown(code, reason)),
     };
   }
@@ -57,10 +64,10 @@ export class Core implements AdapterCore {
     namespace: string | undefined,
     topic: string,
     data: unknown,
-    compress?: boolean,
+    options?: SendOptions,
     skip?: Connection,
   ): void {
-    const payload = toPayload(data, compress);
+    const payload = toPayload(data, options);
     this.topics.deliver(namespace, checkTopic(topic), payload, skip);
     this.relay?.publish(namespace, topic, payload);
   }

@@ -1,7 +1,7 @@
 import { invalidOption } from "./limits.ts";
 import { connectionOf } from "./peer.ts";
 import { isRefusal } from "./refusal.ts";
-import type { Hooks, Peer, PeerContext, UpgradeRequest, UpgradeResult } from "./types.ts";
+import type { Hooks, Peer, UpgradeRequest, UpgradeResult } from "./types.ts";
 
 export type PeerHookName = Exclude<keyof Hooks, "upgrade">;
 export type PeerHooks = Partial<Record<PeerHookName, (peer: Peer, detail: unknown) => unknown>>;
@@ -18,16 +18,16 @@ const hookNames = [
 ] as const;
 
 /** Types a hooks object, and infers `peer.context` from what `upgrade` returns. */
-export function defineHooks<Context extends object = PeerContext, Name extends keyof Hooks = never>(
+export function defineHooks<Context extends object = object, Name extends keyof Hooks = never>(
   hooks: Partial<Hooks<Context>> & Record<Name, unknown>,
 ): Partial<Hooks<Context>> & Pick<Hooks<Context>, Name> {
   return hooks as Hooks<Context>;
 }
 
-type ContextOf<Member> = Member extends Partial<Hooks<infer Context>> ? Context : PeerContext;
+type ContextOf<Member> = Member extends Partial<Hooks<infer Context>> ? Context : object;
 type MergedContext<List> = List extends [infer First, ...infer Rest]
   ? ContextOf<First> & MergedContext<Rest>
-  : PeerContext;
+  : object;
 
 /**
  * Runs several hooks objects in order. Upgrade results merge and the first refusal wins.

@@ -2,18 +2,24 @@ import type { Outgoing } from "./adapter.ts";
 import { decodeText } from "./bytes.ts";
 import { WSError, wrapError } from "./errors.ts";
 import { IncomingMessage, lastDecoded } from "./message.ts";
+import type { SendOptions } from "./types.ts";
 
 export class Payload implements Outgoing {
   raw: string | Uint8Array;
   readonly isBinary: boolean;
-  readonly compress: boolean;
+  readonly options: SendOptions | undefined;
   #isBorrowed: boolean;
   #text: string | undefined;
 
-  constructor(raw: string | Uint8Array, isBinary: boolean, compress = true, isBorrowed = false) {
+  constructor(
+    raw: string | Uint8Array,
+    isBinary: boolean,
+    options?: SendOptions,
+    isBorrowed = false,
+  ) {
     this.raw = raw;
     this.isBinary = isBinary;
-    this.compress = compress;
+    this.options = options;
     this.#isBorrowed = isBorrowed;
   }
 
@@ -30,21 +36,21 @@ export class Payload implements Outgoing {
 }
 
 /** Serialises what an app sends, or throws INVALID_DATA. */
-export function toPayload(data: unknown, compress?: boolean): Payload {
+export function toPayload(data: unknown, options?: SendOptions): Payload {
   if (typeof data === "string") {
-    if (data === lastDecoded.text) return new Payload(lastDecoded.bytes!, false, compress);
+    if (data === lastDecoded.text) return new Payload(lastDecoded.bytes!, false, options);
     // Some engines send half a surrogate pair as invalid UTF-8, which ends any client that gets it.
-    return new Payload(data.toWellFormed(), false, compress);
+    return new Payload(data.toWellFormed(), false, options);
   }
   if (data instanceof Payload) return data;
   if (data instanceof IncomingMessage) {
     const source = IncomingMessage.lend(data);
-    if (source === undefined) return toPayload(data.rawData, compress);
-    return new Payload(source, data.isBinary, compress);
+    if (source === undefined) return toPayload(data.rawData, options);
+    return new Payload(source, data.isBinary, options);
   }
   const bytes = viewBytes(data);
-  if (bytes) return new Payload(bytes, true, compress, true);
-  return new Payload(toJsonText(data), false, compress);
+  if (bytes) return new Payload(bytes, true, options, true);
+  return new Payload(toJsonText(data), false, options);
 }
 
 function viewBytes(data: unknown): Uint8Array | undefined {

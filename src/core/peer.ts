@@ -95,7 +95,7 @@ export class CorePeer implements Peer {
 
   send(data: unknown, options?: SendOptions): boolean {
     const connection = this.#connection;
-    return connection.state === OPEN && connection.send(toPayload(data, options?.compress));
+    return connection.state === OPEN && connection.send(toPayload(data, options));
   }
 
   publish(topic: string, data: unknown, options?: SendOptions & { self?: boolean }): void {
@@ -103,7 +103,7 @@ export class CorePeer implements Peer {
     // A hook that outlives its peer, `close` among them, can still say what it has to.
     if (connection.state === CLOSED && connection.runningHooks === 0) return;
     const skip = options?.self ? undefined : connection;
-    connection.core.publish(connection.namespace, topic, data, options?.compress, skip);
+    connection.core.publish(connection.namespace, topic, data, options, skip);
   }
 
   subscribe(topic: string): void {

@@ -11,6 +11,10 @@ export interface PeerContext extends Record<string, unknown> {}
 export interface SendOptions {
   /** `false` skips compression on a connection that negotiated it. */
   compress?: boolean;
+  /** The event's name, on the SSE adapter. Other adapters ignore this and the next two. */
+  event?: string;
+  id?: string;
+  retry?: number;
 }
 
 export interface WaitForDrainOptions {
@@ -23,7 +27,7 @@ export interface WaitForDrainOptions {
 }
 
 /** One connection. After it closes, reads give the last values and actions do nothing. */
-export interface Peer<Context extends object = PeerContext, Native = unknown> {
+export interface Peer<Context extends object = object, Native = unknown> {
   /** A random UUID. It is no secret: apps may show it to other users. */
   readonly id: string;
   readonly namespace: string;
@@ -129,7 +133,7 @@ export interface UpgradeRequest extends Request {
   readonly context?: PeerContext;
 }
 
-export interface UpgradeResult<Context extends object = PeerContext> {
+export interface UpgradeResult<Context extends object = object> {
   /** Added to the 101 response. The handshake's own headers are left out. */
   headers?: HeadersInput;
   /** One of the subprotocols that the client offered. */
@@ -149,7 +153,7 @@ export interface CloseDetails {
   reason: string;
 }
 
-export interface Hooks<Context extends object = PeerContext, Native = unknown> {
+export interface Hooks<Context extends object = object, Native = unknown> {
   /** Decides on a connection. Return or throw a Response to refuse it. */
   upgrade(request: UpgradeRequest): MaybePromise<UpgradeResult<Context> | Response | void>;
   open(peer: Peer<Context, Native>): unknown;
@@ -174,10 +178,9 @@ export interface ErrorContext {
   peer?: Peer;
 }
 
-export interface HookOptions<
-  Context extends object = PeerContext,
-  Native = unknown,
-> extends Partial<Hooks<Context, Native>> {
+export interface HookOptions<Context extends object = object, Native = unknown> extends Partial<
+  Hooks<Context, Native>
+> {
   hooks?: Partial<Hooks<Context, Native>>;
 }
 

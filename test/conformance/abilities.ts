@@ -1,8 +1,8 @@
 /** Who lacks each ability. A test keeps the table in docs/runtimes.md equal to this. */
 export const lacking = {
   "other connections": ["worker"],
-  ping: ["deno", "cloudflare", "worker"],
-  "idle timeout": ["cloudflare", "worker"],
+  ping: ["sse", "deno", "cloudflare", "worker"],
+  "idle timeout": ["sse", "cloudflare", "worker"],
   "slow transfer": ["node-on-bun", "deno", "cloudflare", "worker"],
   cut: ["deno", "cloudflare", "worker"],
   pause: ["uws", "deno", "cloudflare", "worker"],
@@ -11,8 +11,8 @@ export const lacking = {
   "early size check": ["deno", "cloudflare", "worker"],
   "fault codes": ["uws", "deno", "cloudflare", "worker"],
   "strict frames": ["uws", "deno", "cloudflare", "worker"],
-  "compression switch": ["deno", "cloudflare", "worker"],
-  "compression per peer": ["bun", "deno", "cloudflare", "worker"],
+  "compression switch": ["sse", "deno", "cloudflare", "worker"],
+  "compression per peer": ["sse", "bun", "deno", "cloudflare", "worker"],
   "data before the 101": ["uws"],
   "replies before a close": [],
   "leaving mid-upgrade": ["worker-2025"],

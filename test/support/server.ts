@@ -92,9 +92,11 @@ export async function serve<Args>(
   };
 }
 
-/** workerd logs each connection that ends abruptly, and Deno warns when an app copies a request. */
+/** workerd logs each connection that ends abruptly, and Deno has advice for some apps. */
 function isEngineNoise(runtime: RuntimeName, line: string) {
-  return /^(cloudflare|worker)/.test(runtime) || line.startsWith("Deno.serve: request.signal");
+  return (
+    /^(cloudflare|worker)/.test(runtime) || /^Deno.serve: request.signal|"deno serve"/.test(line)
+  );
 }
 
 /** Undoes the test runner's renaming of imports, so that `imports` can supply them. */

@@ -1,0 +1,94 @@
+import type { Adapter } from "../../src/core/adapter.ts";
+import { Core } from "../../src/core/core.ts";
+import { checkRange, MAX_INT32 } from "../../src/core/limits.ts";
+import { textResponse } from "../../src/core/refusal.ts";
+import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import { formatEvent, OPEN_EVENT } from "../../src/sse/event-stream.ts";
+import { PROTOCOL_HEADER, TOKEN_HEADER } from "../../src/sse/post-body.ts";
+import { handledResponse } from "../shared/fetch.ts";
+import { readPost } from "./post.ts";
+import { StreamTransport } from "./transport.ts";
+
+export interface SSEOptions extends AdapterOptions {
+  /** Lets clients send too, by POST to the same URL. */
+  bidir?: boolean;
+  /** Milliseconds between the comments that hold a quiet stream open. Default 5,000. */
+  keepAliveInterval?: number;
+}
+
+export interface SSEAdapter extends AdapterInstance {
+  /** Answers a GET with an event stream, and takes a client's POSTs. */
+  readonly fetch: (request: Request) => Promise<Response>;
+}
+
+function createSSEAdapter(options: SSEOptions = {}): SSEAdapter {
+  // Bun.serve cuts a response that is silent for 10 seconds.
+  const keepAliveInterval = checkRange(
+    "keepAliveInterval",
+    options.keepAliveInterval ?? 5000,
+    1,
+    MAX_INT32,
+  );
+  const core = new Core(options);
+  const byToken = new Map<string, StreamTransport>();
+
+  async function stream(request: Request): Promise<Response> {
+    // The copy also outlives the response, which Deno's own headers do not.
+    const headers = new Headers(request.headers);
+    const offer = headers.get(PROTOCOL_HEADER);
+    if (offer) headers.set("sec-websocket-protocol", offer);
+    Object.defineProperty(request, "headers", { value: headers });
+    // srvx, which h3 and Nitro run on, sets `ip`.
+    const connection = core.connect(request, {
+      remoteAddress: (request as { ip?: string }).ip,
+      checkHandshake: false,
+    });
+    // Deno cancels the body of a client that has left, and warns whoever reads the signal.
+    if (!("Deno" in globalThis))
+      request.signal.addEventListener("abort", () => connection.terminate());
+
+    const verdict = await connection.upgrade();
+    if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
+    const transport = new StreamTransport(connection, keepAliveInterval);
+    // Not the peer's id, which apps show to other users.
+    const token = options.bidir ? crypto.randomUUID() : undefined;
+    if (token && !connection.signal.aborted) {
+      byToken.set(token, transport);
+      connection.signal.addEventListener("abort", () => byToken.delete(token));
+    }
+    transport.write(
+      formatEvent(JSON.stringify({ token, protocol: verdict.protocol }), { event: OPEN_EVENT }),
+    );
+    connection.open(transport);
+
+    const response = new Response(transport.native, { headers: verdict.headers });
+    response.headers.set("content-type", "text/event-stream; charset=utf-8");
+    response.headers.set("cache-control", "no-store, no-transform");
+    response.headers.set("x-accel-buffering", "no");
+    return response;
+  }
+
+  async function post(request: Request): Promise<Response> {
+    const transport = byToken.get(request.headers.get(TOKEN_HEADER) ?? "");
+    if (!transport) return textResponse(403, "No stream has this token");
+    if (transport.isPosting) return textResponse(409, "Wait for the answer to the previous POST");
+    transport.isPosting = true;
+    if (request.body) await readPost(transport, request.body);
+    transport.isPosting = false;
+    return new Response(null, { status: 204 });
+  }
+
+  return {
+    ...core.instance,
+    async fetch(request) {
+      if (request.method === "GET") return stream(request);
+      if (request.method === "POST" && options.bidir) return post(request);
+      return textResponse(405, "Method not allowed", {
+        allow: options.bidir ? "GET, POST" : "GET",
+      });
+    },
+  };
+}
+
+const sseAdapter = createSSEAdapter as Adapter<SSEAdapter, SSEOptions>;
+export default sseAdapter;

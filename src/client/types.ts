@@ -1,0 +1,81 @@
+import type { MaybePromise } from "../core/types.ts";
+import type { EventDefinitions, EventName, EventPart } from "../events/types.ts";
+
+export type RawData = string | ArrayBuffer | ArrayBufferView | Blob;
+
+export interface ReconnectOptions {
+  /** Retries in a row before giving up. Default: no limit. */
+  attempts?: number;
+  /** Milliseconds before the first retry. Each doubles it, less up to half at random. Default 500. */
+  delay?: number;
+  /** Default 10,000. */
+  maxDelay?: number;
+  /** Milliseconds that a connection must last for the back-off to start afresh. Default 5,000. */
+  stableAfter?: number;
+  /** By default every close code is retried but 1000, 1008 and 4000 to 4999. */
+  shouldRetry?(code: number): boolean;
+}
+
+export interface HeartbeatOptions {
+  /** Milliseconds of silence before a probe. Default 25,000. */
+  interval?: number;
+  /** What to probe with. Typed events have their own; any message at all is an answer. */
+  message?: string;
+}
+
+export interface ClientOptions {
+  protocols?: string | string[];
+  reconnect?: ReconnectOptions | false;
+  heartbeat?: HeartbeatOptions | false;
+  /** Milliseconds to wait for a connection, a reply or a probe's answer. Default 10,000. */
+  timeout?: number;
+  /** Messages that may wait while offline. Default 1,000. */
+  maxQueued?: number;
+  /** Another transport, such as `WebSocketSSE`. */
+  WebSocket?: new (url: string, protocols?: string | string[]) => unknown;
+}
+
+export type ClientUrl = string | URL | (() => MaybePromise<string | URL>);
+
+export interface ClientState {
+  readonly status: "connecting" | "open" | "reconnecting" | "closed";
+  /** Retries since the last connection that lasted. */
+  readonly attempt: number;
+  /** When the next retry starts, as `Date.now()` counts. */
+  readonly nextRetryAt: number | undefined;
+  /** Why the link last dropped, or the server's last error that answered no request. */
+  readonly lastError: Error | undefined;
+}
+
+export interface RequestOptions {
+  timeout?: number;
+  signal?: AbortSignal;
+}
+
+/** Every method works unbound. Those that add a listener return the way to remove it. */
+export interface Client<D extends EventDefinitions = EventDefinitions> {
+  /** The same object until the state changes. */
+  getState(): ClientState;
+  subscribe(listener: (state: ClientState) => void): () => void;
+  on<Name extends EventName<D, "toClient">>(
+    name: Name,
+    listener: (data: EventPart<D, "toClient", Name, "data", "output">) => void,
+  ): () => void;
+  /** Queues the event while offline. Throws if the queue is full or the client closed. */
+  emit<Name extends EventName<D, "toServer">>(
+    name: Name,
+    data: EventPart<D, "toServer", Name, "data", "input">,
+  ): void;
+  /** Rejects if the link drops after sending. It is never sent again. */
+  request<Name extends EventName<D, "toServer">>(
+    name: Name,
+    data: EventPart<D, "toServer", Name, "data", "input">,
+    options?: RequestOptions,
+  ): Promise<EventPart<D, "toServer", Name, "reply", "output">>;
+  /** As `emit`, for data in a format of your own. */
+  send(data: RawData): void;
+  onMessage(listener: (data: string | ArrayBuffer) => void): () => void;
+  /** Connects anew, also after `close`. */
+  reconnect(): void;
+  close(code?: number, reason?: string): void;
+}

@@ -1,0 +1,135 @@
+import { WSError } from "../core/errors.ts";
+import { HookQueue } from "../core/hook-queue.ts";
+import { checkRange, invalidOption } from "../core/limits.ts";
+import { connectionOf } from "../core/peer.ts";
+import { attempt, isThenable } from "../core/timers.ts";
+import type { Hooks, MaybePromise, Message, Peer } from "../core/types.ts";
+import { EventError } from "./error.ts";
+import type { Handler } from "./files.ts";
+import { describeIssues, type Schema, validate } from "./schema.ts";
+import type { EventDefinitions, EventLimits } from "./types.ts";
+import { type Id, type Incoming, parseEvent } from "./wire.ts";
+
+interface Route {
+  data?: Schema;
+  reply?: Schema;
+  handler: Handler;
+}
+
+interface PeerState {
+  /** Holds later events while one is being loaded or validated. */
+  queue: HookQueue;
+  inFlight: number;
+}
+
+export function createRouter(
+  events: NonNullable<EventDefinitions["toServer"]>,
+  handlers: Record<string, Handler>,
+  limits: EventLimits = {},
+): Pick<Hooks, "message"> {
+  const maxInFlight = checkRange("maxInFlight", limits.maxInFlight ?? 100, 1, Infinity);
+  const maxEventSize = checkRange("maxEventSize", limits.maxEventSize ?? 1024 * 1024, 1, Infinity);
+  const routes = toRoutes(events, handlers);
+  const states = new WeakMap<Peer, PeerState>();
+
+  function message(peer: Peer, { rawData }: Message): unknown {
+    const event = parseEvent(rawData, maxEventSize);
+    const { id } = event;
+    if ("error" in event) return sendError(peer, id, event.error);
+    if (event.name === "$ping") return id === undefined || peer.send({ id });
+    const route = routes.get(event.name);
+    if (!route) {
+      return sendError(
+        peer,
+        id,
+        new EventError(
+          "UNKNOWN_EVENT",
+          `Unknown event ${JSON.stringify(event.name.slice(0, 100))}`,
+        ),
+      );
+    }
+    const connection = connectionOf(peer)!;
+    // An earlier hook that closed the peer has refused this event.
+    if (connection.isClosedHere) return undefined;
+    const state = states.get(peer) ?? { queue: new HookQueue(connection), inFlight: 0 };
+    states.set(peer, state);
+    if (state.queue.isFull) return connection.overflow();
+    if (id !== undefined && state.inFlight >= maxInFlight) {
+      return sendError(
+        peer,
+        id,
+        new EventError("TOO_MANY_REQUESTS", `At most ${maxInFlight} requests may be in flight`),
+      );
+    }
+    // The promise lets the core report a failure, and keeps `publish` working until the end.
+    return new Promise((resolve, reject) => {
+      if (id !== undefined) state.inFlight++;
+      const finish = (failure?: { cause: unknown }): void => {
+        if (id !== undefined) state.inFlight--;
+        if (failure) sendError(peer, id, failure.cause);
+        if (!failure || failure.cause instanceof EventError) resolve(undefined);
+        else reject(failure.cause);
+      };
+      state.queue.push(() => start(peer, route, event, finish), rawData.length);
+    });
+  }
+
+  return { message };
+}
+
+/** Returns a promise only while the handler has yet to start. It need not finish to let the next. */
+function start(
+  peer: Peer,
+  route: Route,
+  { id, data }: Incoming,
+  finish: (failure?: { cause: unknown }) => void,
+): unknown {
+  const fail = (cause: unknown): void => finish({ cause });
+  const reply = (result: unknown): MaybePromise<void> => {
+    if (id === undefined) return finish();
+    return andThen(validate(route.reply, result), (checked) => {
+      if (checked.issues)
+        throw new WSError("INVALID_DATA", `Invalid reply: ${describeIssues(checked.issues)}`);
+      peer.send({ id, data: checked.value });
+      finish();
+    });
+  };
+  const prepare = (): MaybePromise<void> =>
+    andThen(validate(route.data, data), (checked) => {
+      if (checked.issues) throw new EventError("INVALID_DATA", describeIssues(checked.issues));
+      return andThen(route.handler.load?.() ?? route.handler, (handler) => {
+        attempt(() => andThen(handler(peer, checked.value), reply), fail);
+      });
+    });
+  return attempt(prepare, fail);
+}
+
+/** As `await`, but with no delay for a plain value. */
+function andThen<T>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<void>,
+): MaybePromise<void> {
+  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+function sendError(peer: Peer, id: Id, error: unknown): void {
+  const { code, message } =
+    error instanceof EventError ? error : { code: "INTERNAL", message: "Internal error" };
+  peer.send({ id, error: { code, message } });
+}
+
+function toRoutes(
+  events: NonNullable<EventDefinitions["toServer"]>,
+  handlers: Record<string, Handler>,
+): Map<string, Route> {
+  const stray = Object.keys(handlers).find((name) => !Object.hasOwn(events, name));
+  if (stray !== undefined)
+    throw invalidOption(stray, "an event in toServer, since it has a handler");
+  return new Map(
+    Object.entries(events).map(([name, schemas]) => {
+      const handler = Object.hasOwn(handlers, name) && handlers[name];
+      if (typeof handler !== "function") throw invalidOption(name, "given a handler");
+      return [name, { ...schemas, handler }];
+    }),
+  );
+}

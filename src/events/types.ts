@@ -1,0 +1,64 @@
+import type { Hooks, MaybePromise, Peer } from "../core/types.ts";
+import type { Schema } from "./schema.ts";
+
+export interface EventDefinitions {
+  toServer?: Record<string, { data?: Schema; reply?: Schema }>;
+  toClient?: Record<string, { data?: Schema }>;
+}
+
+export type Direction = keyof EventDefinitions;
+export type EventName<D extends EventDefinitions, To extends Direction> = keyof NonNullable<D[To]> &
+  string;
+
+/** An event's data or reply: as it is given (`input`), or as it is received (`output`). */
+export type EventPart<
+  D extends EventDefinitions,
+  To extends Direction,
+  Name extends EventName<D, To>,
+  Key extends "data" | "reply",
+  Side extends "input" | "output",
+> =
+  NonNullable<D[To]>[Name] extends Record<Key, Schema<infer Input, infer Output>>
+    ? { input: Input; output: Output }[Side]
+    : void;
+
+export type EventHandler<
+  D extends EventDefinitions,
+  Name extends EventName<D, "toServer">,
+  Context extends object = object,
+> = (
+  peer: Peer<Context>,
+  data: EventPart<D, "toServer", Name, "data", "output">,
+) => NonNullable<D["toServer"]>[Name] extends { reply: Schema }
+  ? MaybePromise<EventPart<D, "toServer", Name, "reply", "input">>
+  : unknown;
+
+export type EventHandlers<D extends EventDefinitions, Context extends object = object> = {
+  [Name in EventName<D, "toServer">]: EventHandler<D, Name, Context>;
+};
+
+export interface EventLimits {
+  /** Unanswered requests per peer. Default 100. */
+  maxInFlight?: number;
+  /** Bytes in one event. Validating costs far more than receiving, so the default is 1 MiB. */
+  maxEventSize?: number;
+}
+
+export interface Events<D extends EventDefinitions = EventDefinitions> {
+  readonly definitions: D;
+  /** Ordinary hooks that check each event and call its handler. */
+  hooks<Context extends object = object>(
+    handlers: EventHandlers<D, Context>,
+    limits?: EventLimits,
+  ): Partial<Hooks<Context>>;
+  /** The text of an event, for `send` or `publish`. Throws if the data does not fit its schema. */
+  message<Name extends EventName<D, "toClient">>(
+    name: Name,
+    data: EventPart<D, "toClient", Name, "data", "input">,
+  ): string;
+  /**
+   * Handlers from lazy imports: the default export of `socket/user/login.ts` handles `user/login`.
+   * `base` is the folder that names start from; by default, each path's first.
+   */
+  fromFiles(modules: Record<string, () => Promise<unknown>>, base?: string): EventHandlers<D>;
+}

@@ -1,0 +1,135 @@
+import { SocketBase } from "../client/socket-base.ts";
+import { encodeText } from "../core/bytes.ts";
+import { CLOSING, CONNECTING, OPEN } from "../core/states.ts";
+import { unref } from "../core/timers.ts";
+import type { HeadersInput } from "../core/types.ts";
+import { CLOSE_EVENT, OPEN_EVENT, parseEvents, type StreamEvent } from "./event-stream.ts";
+import { BINARY, CLOSE, frameHeader, PROTOCOL_HEADER, TEXT, TOKEN_HEADER } from "./post-body.ts";
+
+export interface WebSocketSSEOptions {
+  protocols?: string | string[];
+  headers?: HeadersInput;
+  /** `false` only listens. */
+  bidir?: boolean;
+  /** @deprecated Has no effect: messages are posted in batches, which works everywhere. */
+  stream?: boolean;
+}
+
+const MAX_EVENT_LENGTH = 256 * 1024 * 1024;
+const CLOSE_TIMEOUT_MS = 5000;
+
+type Data = string | ArrayBuffer | ArrayBufferView | Blob;
+
+/** A WebSocket in all but transport: an event stream down, and POSTs up. */
+export class WebSocketSSE extends SocketBase {
+  bufferedAmount = 0;
+  readonly #options: WebSocketSSEOptions;
+  readonly #abort = new AbortController();
+  #token: string | undefined;
+  /** Frames for the next POST. Only one is under way at a time, which keeps the order. */
+  #batch: (Uint8Array<ArrayBuffer> | Blob)[] = [];
+  #hasPostFailed = false;
+  #posted: Promise<void> = Promise.resolve();
+
+  constructor(
+    url: string | URL,
+    init?: string | string[] | WebSocketSSEOptions,
+    options?: WebSocketSSEOptions,
+  ) {
+    super(String(url).replace(/^ws(s?):/, "http$1:"));
+    const isProtocols = typeof init === "string" || Array.isArray(init);
+    this.#options = { ...options, ...(isProtocols ? { protocols: init } : init) };
+    this.#listen().catch((error: unknown) => this.failed(error));
+  }
+
+  /** Resolves when it has been posted, or the connection has failed. */
+  send(data: Data): Promise<void> {
+    if (this.readyState === CONNECTING) throw new DOMException("Not open yet", "InvalidStateError");
+    if (this.readyState !== OPEN) return Promise.resolve();
+    if (!this.#token)
+      throw new DOMException("This stream is one-way: see `bidir`", "NotSupportedError");
+    if (typeof data === "string") return this.#post(TEXT, encodeText(data));
+    return this.#post(BINARY, data instanceof Blob ? data : new Blob([data as ArrayBuffer]));
+  }
+
+  close(code?: number, reason = ""): void {
+    if (this.readyState > OPEN) return;
+    this.readyState = CLOSING;
+    const timeout = this.#token ? CLOSE_TIMEOUT_MS : 0;
+    const timer = setTimeout(() => this.ended(1006, ""), timeout);
+    if (!this.#token) return;
+    unref(timer);
+    void this.#post(
+      CLOSE,
+      code ? Uint8Array.of(code >> 8, code, ...encodeText(reason)) : Uint8Array.of(),
+    );
+  }
+
+  protected override ended(code: number, reason: string): void {
+    this.#abort.abort();
+    super.ended(code, reason);
+  }
+
+  async #listen(): Promise<void> {
+    const headers = new Headers(this.#options.headers);
+    const protocols = [this.#options.protocols ?? []].flat().join(", ");
+    headers.set("accept", "text/event-stream");
+    if (protocols) headers.set(PROTOCOL_HEADER, protocols);
+    const response = await fetch(this.url, { headers, signal: this.#abort.signal });
+    if (!response.ok || !response.body)
+      throw new Error(`The server answered with ${response.status}`);
+
+    const parse = parseEvents(MAX_EVENT_LENGTH, (event) => this.#onEvent(event));
+    const reader = response.body.getReader();
+    const decoder = new TextDecoder();
+    for (let read = await reader.read(); !read.done; read = await reader.read()) {
+      parse(decoder.decode(read.value, { stream: true }));
+    }
+    this.ended(1006, "");
+  }
+
+  #onEvent({ event, data }: StreamEvent): void {
+    if (event === OPEN_EVENT && this.readyState === CONNECTING) {
+      const { token, protocol } = JSON.parse(data as string);
+      if (this.#options.bidir !== false) this.#token = token;
+      this.opened(protocol);
+    } else if (event === CLOSE_EVENT) {
+      const { code, reason } = JSON.parse(data as string);
+      this.ended(code, reason);
+    } else this.received(typeof data === "string" ? data : data.buffer);
+  }
+
+  #post(kind: number, data: Uint8Array<ArrayBuffer> | Blob): Promise<void> {
+    const length = data instanceof Blob ? data.size : data.length;
+    const header = frameHeader(kind, length);
+    this.bufferedAmount += header.length + length;
+    if (this.#batch.push(header, data) === 2) {
+      this.#posted = this.#posted
+        .then(() => this.#postBatch())
+        .catch((error: unknown) => this.#onPostFailed(error));
+    }
+    return this.#posted;
+  }
+
+  async #postBatch(): Promise<void> {
+    const body = new Blob(this.#batch.splice(0));
+    // Later messages must not arrive after a gap.
+    if (this.#hasPostFailed) return;
+    const headers = new Headers(this.#options.headers);
+    headers.set(TOKEN_HEADER, this.#token!);
+    const response = await fetch(this.url, {
+      method: "POST",
+      headers,
+      body,
+      signal: this.#abort.signal,
+    });
+    this.bufferedAmount -= body.size;
+    if (!response.ok) throw new Error(`The server answered a POST with ${response.status}`);
+  }
+
+  /** The server may have closed first, so the stream gets a moment to say why. */
+  #onPostFailed(error: unknown): void {
+    this.#hasPostFailed = true;
+    unref(setTimeout(() => this.failed(error), 1000));
+  }
+}

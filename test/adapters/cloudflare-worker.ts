@@ -1,0 +1,43 @@
+// A Worker with routes for what a test cannot do from outside: evict an object, or publish into it.
+import unsafe from "workerd:unsafe";
+import cloudflareAdapter from "anyws/adapters/cloudflare";
+import { app } from "host:app";
+
+const ws = cloudflareAdapter(app);
+let constructed = 0;
+
+export class Sockets extends ws.DurableObject {
+  constructor(state, env) {
+    super(state, env);
+    constructed++;
+  }
+  setAlarm() {
+    return this.ctx.storage.setAlarm(Date.now() + 300);
+  }
+  alarm() {
+    return ws.publish("t", "from the alarm");
+  }
+  /** Replaces each socket's attachment, as another release might have written it. */
+  rewrite(attachment) {
+    for (const socket of this.ctx.getWebSockets()) socket.serializeAttachment(attachment);
+  }
+}
+
+const commands = {
+  evict: () => unsafe.evictAllDurableObjects(),
+  constructed: () => constructed,
+  publish: (_env, ...list) => Promise.all(list.map((args) => ws.publish(...args))).then(() => null),
+  call: (env, method, ...args) => env.$DurableObject.getByName("crossws")[method](...args),
+};
+
+export default {
+  async fetch(request, env, ctx) {
+    if (request.headers.has("upgrade")) return ws.handleUpgrade(request, env, ctx);
+    const [command, ...args] = JSON.parse(new URL(request.url).searchParams.get("input"));
+    try {
+      return Response.json((await commands[command](env, ...args)) ?? null);
+    } catch (error) {
+      return Response.json(error.message);
+    }
+  },
+};

@@ -1,0 +1,47 @@
+// One file, which runs unchanged on every runtime.
+import { setWebSocketHooks } from "anyws";
+import { serve } from "anyws/server";
+import { app } from "host:app";
+
+const hooks = {
+  open(peer) {
+    peer.subscribe("t");
+    peer.send(`hello ${peer.context.user}`);
+  },
+};
+
+const server = serve({
+  hostname: "127.0.0.1",
+  port: 0,
+  silent: true,
+  gracefulShutdown: false,
+  websocket: app.isInline ? hooks : undefined,
+  middleware: [
+    (request, next) => {
+      if (request.url.endsWith("/private")) return new Response("who?", { status: 401 });
+      if (request.context) request.context.user = "u";
+      return next();
+    },
+  ],
+  async fetch(request) {
+    const route = new URL(request.url).pathname;
+    if (route === "/response")
+      return Object.assign(new Response(null, { status: 426 }), { crossws: hooks });
+    if (route === "/object") return { crossws: hooks, headers: { "x-a": "1" } };
+    if (route === "/request") setWebSocketHooks(request, hooks);
+    if (route === "/context") request.context[Symbol.for("crossws.hooks")] = hooks;
+    if (route === "/publish") await server.websocket.publish("t", "news");
+    if (route === "/close") server.close().then(() => console.log('log ["closed"]'));
+    return route === "/missing"
+      ? new Response("no such page", { status: 404 })
+      : new Response("page");
+  },
+});
+
+if (server.runtime !== "cloudflare") {
+  server.ready().then(() => console.log(`listening ${new URL(server.url).port}`));
+  setInterval(() => {}, 60_000);
+}
+
+export const Sockets = server.websocket.DurableObject;
+export default server;

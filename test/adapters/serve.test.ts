@@ -1,0 +1,55 @@
+import { describe, expect, test } from "vitest";
+import { serve } from "../support/server.ts";
+
+describe.each(["node", "bun", "deno", "cloudflare"])("%s", (runtime) => {
+  async function start(options = {}) {
+    const server = await serve(runtime, ({ args }) => args, options, {
+      entry: "test/adapters/serve-app.ts",
+    });
+    return { ...server, get: (path) => fetch(`http://127.0.0.1:${server.port}${path}`) };
+  }
+
+  test("inline hooks serve upgrades, and an HTTP route publishes to them", async () => {
+    const server = await start({ isInline: true });
+    const client = await server.connect();
+    await client.next();
+    expect([await (await server.get("/publish")).text(), await client.next()]).toEqual([
+      "page",
+      "news",
+    ]);
+  });
+
+  test("with no hooks given, they come from the app's response, request or context", async () => {
+    const server = await start();
+    for (const path of ["/response", "/object", "/request", "/context"]) {
+      const client = await server.connect(path);
+      expect([await client.next(), client.headers["x-a"]]).toEqual([
+        "hello u",
+        path === "/object" ? "1" : undefined,
+      ]);
+    }
+    expect((await server.get("/object")).status).toBe(426);
+  });
+
+  test("a response with no hooks refuses the upgrade", async () => {
+    const server = await start();
+    expect(await server.answer({ path: "/private" })).toMatchObject({ status: 401, body: "who?" });
+    expect(await server.answer({ path: "/missing" })).toMatchObject({
+      status: 404,
+      body: "no such page",
+    });
+    expect((await server.answer({ path: "/page" })).status).toBe(404);
+  });
+
+  // A Worker has no server to close.
+  if (runtime === "cloudflare") return;
+  test("closing the server closes its peers with 1001", async () => {
+    const server = await start({ isInline: true });
+    const client = await server.connect();
+    await server.get("/close").then(
+      (response) => response.text(),
+      () => {},
+    );
+    expect([(await client.closed).code, await server.next()]).toEqual([1001, ["closed"]]);
+  });
+});
