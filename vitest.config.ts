@@ -13,7 +13,15 @@ export default defineConfig({
         extends: true,
         test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/package/**"] },
       },
-      { extends: true, test: { name: "package", include: ["test/package/*.test.ts"] } },
+      {
+        extends: true,
+        test: {
+          name: "package",
+          include: ["test/package/*.test.ts"],
+          globalSetup: "test/package/install.ts",
+          testTimeout: 300_000,
+        },
+      },
     ],
   },
 });

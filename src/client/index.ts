@@ -1,7 +1,14 @@
 import { EventError } from "../events/error.ts";
 import type { EventDefinitions } from "../events/types.ts";
 import { createLink } from "./link.ts";
-import type { Client, ClientOptions, ClientState, ClientUrl, RawData } from "./types.ts";
+import type {
+  Client,
+  ClientOptions,
+  ClientState,
+  ClientUrl,
+  RawData,
+  RequestOptions,
+} from "./types.ts";
 
 export { EventError };
 export type { Client, ClientOptions, ClientState, RequestOptions } from "./types.ts";
@@ -108,9 +115,13 @@ export function createClient<
       usesEvents = true;
       return listen(name, listener);
     },
-    emit: (name, data) => post({ data: encode(name, data) }),
-    request: (name, data, { timeout = defaultTimeout, signal } = {}) =>
-      new Promise((resolve, reject) => {
+    emit: (name: string, data?: unknown) => post({ data: encode(name, data) }),
+    request: (
+      name: string,
+      data?: unknown,
+      { timeout = defaultTimeout, signal }: RequestOptions = {},
+    ) =>
+      new Promise<never>((resolve, reject) => {
         signal?.throwIfAborted();
         const id = ++lastId;
         const request: Outgoing = { data: encode(name, data, id), settle };

@@ -52,6 +52,11 @@ export interface RequestOptions {
   signal?: AbortSignal;
 }
 
+/** An event with no data needs no argument for it. */
+type DataAnd<Data, Rest extends unknown[]> = undefined extends Data
+  ? [data?: Data, ...rest: Partial<Rest>]
+  : [data: Data, ...rest: Rest];
+
 /** Every method works unbound. Those that add a listener return the way to remove it. */
 export interface Client<D extends EventDefinitions = EventDefinitions> {
   /** The same object until the state changes. */
@@ -64,13 +69,12 @@ export interface Client<D extends EventDefinitions = EventDefinitions> {
   /** Queues the event while offline. Throws if the queue is full or the client closed. */
   emit<Name extends EventName<D, "toServer">>(
     name: Name,
-    data: EventPart<D, "toServer", Name, "data", "input">,
+    ...data: DataAnd<EventPart<D, "toServer", Name, "data", "input">, []>
   ): void;
   /** Rejects if the link drops after sending. It is never sent again. */
   request<Name extends EventName<D, "toServer">>(
     name: Name,
-    data: EventPart<D, "toServer", Name, "data", "input">,
-    options?: RequestOptions,
+    ...rest: DataAnd<EventPart<D, "toServer", Name, "data", "input">, [options?: RequestOptions]>
   ): Promise<EventPart<D, "toServer", Name, "reply", "output">>;
   /** As `emit`, for data in a format of your own. */
   send(data: RawData): void;

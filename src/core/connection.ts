@@ -42,8 +42,6 @@ export class Connection implements AdapterConnection {
   topicText = 0;
   silentSweeps = 0;
   pauses = 0;
-  /** Hooks whose promise has not settled. */
-  runningHooks = 0;
   /** The app or a limit ended it, and not the other side. */
   isClosedHere = false;
   socketView: PeerSocket | undefined;
@@ -279,13 +277,11 @@ export class Connection implements AdapterConnection {
   }
 
   async #follow(result: PromiseLike<unknown>, name: PeerHookName, detail: unknown): Promise<void> {
-    this.runningHooks++;
     try {
       await result;
     } catch (cause) {
       this.#onHookFailed(name, detail, cause);
     }
-    this.runningHooks--;
   }
 
   #onHookFailed(name: PeerHookName, detail: unknown, cause: unknown): void {
@@ -327,11 +323,9 @@ export class Connection implements AdapterConnection {
     this.#abort?.abort();
     this.socketView?.emit("close", details);
     const runCloseHook = async (): Promise<void> => {
-      this.runningHooks++;
       // A client's fault goes to the hook alone: in `onError`, any client could fill the log.
       if (this.#fault) void this.run("error", describeFault(this.#fault, details));
       await this.run("close", details);
-      this.runningHooks--;
       this.#isCloseHookDone = true;
       if (this.#isSocketGone) this.core.onFinished(this);
     };

@@ -3,7 +3,7 @@ import type { Connection } from "./connection.ts";
 import { WSError } from "./errors.ts";
 import { toPayload } from "./payload.ts";
 import { PeerSocket } from "./peer-socket.ts";
-import { CLOSED, OPEN } from "./states.ts";
+import { OPEN } from "./states.ts";
 import type {
   Peer,
   PeerContext,
@@ -100,8 +100,6 @@ export class CorePeer implements Peer {
 
   publish(topic: string, data: unknown, options?: SendOptions & { self?: boolean }): void {
     const connection = this.#connection;
-    // A hook that outlives its peer, `close` among them, can still say what it has to.
-    if (connection.state === CLOSED && connection.runningHooks === 0) return;
     const skip = options?.self ? undefined : connection;
     connection.core.publish(connection.namespace, topic, data, options, skip);
   }

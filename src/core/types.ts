@@ -26,7 +26,7 @@ export interface WaitForDrainOptions {
   pollInterval?: number;
 }
 
-/** One connection. After it closes, reads give the last values and actions do nothing. */
+/** One connection. After it closes, reads give the last values, and only `publish` still acts. */
 export interface Peer<Context extends object = object, Native = unknown> {
   /** A random UUID. It is no secret: apps may show it to other users. */
   readonly id: string;

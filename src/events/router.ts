@@ -61,7 +61,7 @@ export function createRouter(
         new EventError("TOO_MANY_REQUESTS", `At most ${maxInFlight} requests may be in flight`),
       );
     }
-    // The promise lets the core report a failure, and keeps `publish` working until the end.
+    // The promise lets the core report a failure.
     return new Promise((resolve, reject) => {
       if (id !== undefined) state.inFlight++;
       const finish = (failure?: { cause: unknown }): void => {

@@ -104,13 +104,12 @@ onEveryRuntime(({ start, needs }) => {
     expect(await listener.take(2)).toEqual(["during", "end"]);
   });
 
-  shared("rule 14: publish works from close, also after an await", async () => {
+  shared("rule 14: publish works from close, and from what close starts", async () => {
     const server = await start(({ sleep }) => ({
       open: (peer) => peer.subscribe("t"),
-      async close(peer, { code }) {
+      close(peer, { code }) {
         peer.publish("t", `left ${code}`);
-        await sleep(5);
-        peer.publish("t", "later");
+        sleep(5).then(() => peer.publish("t", "later"));
       },
     }));
     const listener = await server.connect();

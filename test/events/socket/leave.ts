@@ -1,0 +1,1 @@
+export default (peer) => peer.send({ name: "bye" });

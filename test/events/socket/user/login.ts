@@ -1,0 +1,1 @@
+export default (_peer, { name }) => `welcome ${name}`;

@@ -1,0 +1,1 @@
+export default { serverDir: ".", features: { websocket: true } };

@@ -1,0 +1,111 @@
+import { execFileSync, spawnSync } from "node:child_process";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import ts from "typescript";
+import { expect, inject, test } from "vitest";
+import { binary, root } from "../../scripts/runtimes.ts";
+import { compile } from "../support/compile.ts";
+import { npm } from "./install.ts";
+
+const { folder, tarball } = inject("paths");
+const subpaths = (name) =>
+  Object.keys(JSON.parse(readFileSync(join(root, name), "utf8")).exports)
+    .filter((path) => path !== "./package.json")
+    .map((path) => path.slice(1));
+
+function emptyProject(name, ...packages) {
+  const project = join(folder, name);
+  mkdirSync(project);
+  writeFileSync(join(project, "package.json"), '{ "private": true, "type": "module" }');
+  npm(project, "install", "--no-audit", "--no-fund", ...packages);
+  return project;
+}
+
+test.each([
+  ["the tarball", tarball],
+  ["git", `git+file://${root}`],
+])("an install from %s works in an empty folder, by require too", (name, source) => {
+  const script = `
+    const { defineHooks } = require("anyws");
+    require("anyws/adapters/node").default();
+    const ws = require("anyws/adapters/memory").default(defineHooks({ open: (peer) => peer.send("hi") }));
+    ws.connect().then((client) => client.receive()).then(console.log);`;
+  const cwd = emptyProject(name.replace(" ", "-"), source);
+  expect(
+    execFileSync(process.execPath, ["--input-type=commonjs", "-e", script], {
+      cwd,
+      encoding: "utf8",
+    }),
+  ).toBe("hi\n");
+});
+
+test.each([
+  ["publint", "run", "--strict"],
+  ["attw", "--profile", "esm-only"],
+])("%s passes", (tool, ...args) => {
+  const { status, stdout } = spawnSync(binary(tool), [...args, tarball], { encoding: "utf8" });
+  expect(status, stdout).toBe(0);
+});
+
+test("every value and type that crossws exports is here", () => {
+  const inScope = subpaths("node_modules/crossws/package.json").filter(
+    (path) => !/bunny|vercel/.test(path),
+  );
+  const probe = join(emptyProject("exports", tarball), "probe.ts");
+  symlinkSync(join(root, "node_modules/crossws"), join(probe, "../node_modules/crossws"));
+  writeFileSync(
+    probe,
+    inScope
+      .flatMap((path) => ["crossws", "anyws"].map((name) => `import "${name}${path}";`))
+      .join("\n"),
+  );
+  const program = ts.createProgram([probe], { module: ts.ModuleKind.NodeNext, types: [] });
+  const checker = program.getTypeChecker();
+  const lists = program.getSourceFile(probe).statements.map(({ moduleSpecifier }) =>
+    checker.getExportsOfModule(checker.getSymbolAtLocation(moduleSpecifier)).flatMap((symbol) => {
+      const target =
+        symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+      const isTypeOnly = symbol.declarations.some(ts.isTypeOnlyImportOrExportDeclaration);
+      return [
+        symbol.name,
+        ...(target.flags & ts.SymbolFlags.Value && !isTypeOnly ? [`value ${symbol.name}`] : []),
+      ];
+    }),
+  );
+  const missing = inScope.flatMap((path, index) =>
+    lists[index * 2]
+      .filter((name) => !lists[index * 2 + 1].includes(name))
+      .map((name) => `crossws${path}: ${name}`),
+  );
+  expect([lists[0].length > 20, missing]).toEqual([true, []]);
+});
+
+test("each entry point compiles alone, with only its own runtime's types", async () => {
+  const plain = emptyProject("types", tarball);
+  const withSrvx = emptyProject("types-srvx", tarball, "srvx", "@types/node@20");
+  const fromRoot = (name) => join(root, "node_modules", name);
+  const node = { lib: ["es2023"], types: ["node"], typeRoots: [fromRoot("@types")] };
+  const web = { lib: ["es2023", "dom"] };
+  const bun = { ...node, types: ["bun"] };
+  const workers = { lib: ["es2023"], types: [fromRoot("@cloudflare/workers-types")] };
+  const settingsFor = (path) => {
+    if (path === "") return [node, web, workers];
+    if (path === "/adapters/cloudflare") return [workers];
+    if (path === "/adapters/bun") return [bun];
+    if (/^\/(adapters\/(node|uws)|server)/.test(path)) return [node];
+    return path === "/adapters/deno" ? [web] : [node, web];
+  };
+
+  for (const path of subpaths("package.json")) {
+    const file = join(path.startsWith("/server") ? withSrvx : plain, "entry.ts");
+    writeFileSync(file, `export * from "anyws${path}";`);
+    const settings =
+      path === "/server/cloudflare"
+        ? [{ ...workers, types: [...workers.types], skipLibCheck: false }]
+        : settingsFor(path);
+    const complaints = await Promise.all(
+      settings.map((options) => compile([file], { ...options, skipLibCheck: false })),
+    );
+    expect.soft(complaints.join(""), path).toBe("");
+  }
+});

@@ -1,0 +1,123 @@
+// Compiled, never run. A line under @ts-expect-error must fail to compile.
+import {
+  type AdapterInternal,
+  composeHooks,
+  createWebSocketProxy,
+  defineHooks,
+  type Hooks,
+  type Peer,
+} from "anyws";
+import memoryAdapter from "anyws/adapters/memory";
+import nodeAdapter from "anyws/adapters/node";
+import { createClient } from "anyws/client";
+import { defineEvents, type EventHandler, unchecked } from "anyws/events";
+import { pgsql, redis } from "anyws/sync";
+import WebSocketClient from "anyws/websocket";
+import { WebSocketSSE } from "anyws/websocket/sse";
+import { Redis } from "ioredis";
+import pg from "pg";
+import postgres from "postgres";
+import { createClient as createRedis } from "redis";
+import * as v from "valibot";
+import { expectTypeOf } from "vitest";
+import { type ServerOptions, WebSocket, WebSocketServer } from "ws";
+import { z } from "zod";
+
+interface Session {
+  user: { id: number };
+}
+declare function findSession(request: Request): Promise<Session | undefined>;
+declare function greet(peer: Peer): void;
+
+const auth = defineHooks({
+  async upgrade(request) {
+    const session = await findSession(request);
+    if (!session) return new Response(null, { status: 401 });
+    return { context: session };
+  },
+  open(peer) {
+    expectTypeOf(peer.context.user.id).toEqualTypeOf<number>();
+    expectTypeOf(peer.context.other).toEqualTypeOf<unknown>();
+    // @ts-expect-error
+    peer.context.user.id = "one";
+    greet(peer);
+  },
+  message: (peer, message) => peer.send(message.json<{ a: 1 }>().a),
+});
+
+declare const sessionPeer: Peer<Session>;
+auth.open(sessionPeer);
+export const plain: Partial<Hooks> = auth;
+export const asInCrossws: Peer<AdapterInternal> = sessionPeer;
+
+// @ts-expect-error
+defineHooks({ mesage() {} });
+// @ts-expect-error
+defineHooks({ upgrade: () => ({ protocol: 1 }) });
+
+const locale = defineHooks({ upgrade: () => ({ context: { locale: "en" } }) });
+memoryAdapter({
+  hooks: composeHooks(auth, locale, createWebSocketProxy("ws://127.0.0.1")),
+  close(peer, { code }) {
+    expectTypeOf([peer.context.user.id, code]).toEqualTypeOf<number[]>();
+    expectTypeOf(peer.context.locale).toEqualTypeOf<string>();
+  },
+});
+
+declare const serverOptions: ServerOptions;
+nodeAdapter({ hooks: auth, serverOptions, wss: new WebSocketServer({ noServer: true }) });
+nodeAdapter({ ...auth, resolve: () => locale });
+nodeAdapter({
+  upgrade: () => ({ context: { room: "a" } }),
+  open(peer) {
+    expectTypeOf(peer.context.room).toEqualTypeOf<string>();
+    expectTypeOf(peer.native.request.url).toEqualTypeOf<string | undefined>();
+  },
+});
+for (const Socket of [WebSocket, WebSocketClient, globalThis.WebSocket]) {
+  createWebSocketProxy({ target: "ws://127.0.0.1", WebSocket: Socket });
+}
+
+for (const client of [new Redis(), createRedis()]) redis({ client, channel: "c" });
+for (const client of [new pg.Client(), postgres(), async () => new pg.Client()])
+  pgsql({ client, channel: "c" });
+
+const chat = defineEvents({
+  toServer: {
+    say: { data: z.object({ text: z.string(), times: z.number().default(1) }), reply: v.number() },
+    leave: {},
+  },
+  toClient: { said: { data: unchecked<{ text: string }>() } },
+});
+
+export const say: EventHandler<typeof chat.definitions, "say"> = (peer, { text, times }) => {
+  expectTypeOf(times).toEqualTypeOf<number>();
+  peer.publish("room", chat.message("said", { text }));
+  return text.length;
+};
+nodeAdapter(
+  composeHooks(auth, chat.hooks<Session>({ say, leave: (peer) => peer.context.user.id })),
+);
+// @ts-expect-error
+chat.hooks({ say: () => "not a number", leave() {} });
+// @ts-expect-error
+chat.hooks({ say });
+// @ts-expect-error
+chat.hooks({ say, leave() {}, shout() {} });
+// @ts-expect-error
+chat.message("say", { text: "" });
+// @ts-expect-error
+chat.message("said", { text: 1 });
+
+const client = createClient<typeof chat>("ws://127.0.0.1", { WebSocket: WebSocketSSE });
+client.on("said", ({ text }) => expectTypeOf(text).toEqualTypeOf<string>());
+client.emit("leave");
+expectTypeOf(client.request("say", { text: "" })).toEqualTypeOf<Promise<number>>();
+// @ts-expect-error
+client.on("say", () => {});
+// @ts-expect-error
+client.emit("said", { text: "" });
+// @ts-expect-error
+client.emit("say", { text: 1 });
+// @ts-expect-error
+client.emit("say");

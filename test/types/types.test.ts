@@ -1,0 +1,8 @@
+import { expect, test } from "vitest";
+import { compile } from "../support/compile.ts";
+
+test("context, events and clients' types are inferred, and mistakes do not compile", async () => {
+  expect(
+    await compile([`${import.meta.dirname}/inference.ts`], { skipLibCheck: true, types: ["node"] }),
+  ).toBe("");
+}, 120_000);
