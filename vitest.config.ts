@@ -11,7 +11,7 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/package/**"] },
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{package,soak}/**"] },
       },
       {
         extends: true,
@@ -21,6 +21,10 @@ export default defineConfig({
           globalSetup: "test/package/install.ts",
           testTimeout: 300_000,
         },
+      },
+      {
+        extends: true,
+        test: { name: "soak", include: ["test/soak/*.test.ts"], testTimeout: 900_000 },
       },
     ],
   },

@@ -1,11 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { LaunchOptions } from "../scripts/launch.ts";
-import type { RuntimeName } from "../scripts/runtimes.ts";
+import { gcArgs, type RuntimeName } from "../scripts/runtimes.ts";
 import { startPinned } from "./contenders.ts";
 import { Generator } from "./generator.ts";
 import type { Load } from "./loads.ts";
-
-const exposeGc = { node: ["--expose-gc"], uws: ["--expose-gc"], deno: ["--v8-flags=--expose-gc"] };
 
 export interface Memory {
   rss: number;
@@ -13,14 +11,14 @@ export interface Memory {
 }
 
 /** A server that reports its memory after a full garbage collection. */
-export async function startWeighable(runtime: RuntimeName, options: LaunchOptions) {
+async function startWeighable(runtime: RuntimeName, options: LaunchOptions) {
   let onReport: (memory: Memory) => void;
   const server = await startPinned(runtime, {
     ...options,
     app: `import { reportMemoryOnSignal } from "./bench/servers/report-memory.ts";
       reportMemoryOnSignal();
       ${options.app}`,
-    engineArgs: exposeGc[runtime as keyof typeof exposeGc],
+    engineArgs: gcArgs(runtime),
     onLine: (line) => line.startsWith("memory ") && onReport(JSON.parse(line.slice(7))),
   });
   const weigh = (): Promise<Memory> =>

@@ -2,12 +2,13 @@
 import { execFileSync } from "node:child_process";
 import type { RuntimeName } from "../scripts/runtimes.ts";
 import { contender, serversFor, startPinned } from "./contenders.ts";
-import { idle, type Load, serverLoads } from "./loads.ts";
+import { idle, type Load, relayLoads, serverLoads, syncLoads } from "./loads.ts";
+import { startProxies, startRedisPairs } from "./chains.ts";
 import { type Contender, measure, median } from "./measure.ts";
 import { memoryPerConnection } from "./memory.ts";
 
 const runtimes: RuntimeName[] = ["node", "uws", "bun", "deno", "cloudflare"];
-const loads = [...serverLoads, idle];
+const loads = [...serverLoads, idle, ...relayLoads, ...syncLoads];
 
 const words = process.argv.slice(2);
 const known = [...runtimes, ...loads.map(({ name }) => name)];
@@ -33,7 +34,7 @@ async function compareSpeed(load: Load, contenders: Contender[]): Promise<string
     );
     return [`${whole(median(ours!.rates))}/s`, ratios.join(", "), trips.join(", ")];
   } finally {
-    await Promise.all(contenders.map((it) => it.stop()));
+    for (const { stop } of contenders) await stop();
   }
 }
 
@@ -50,6 +51,10 @@ async function compareMemory(runtime: RuntimeName): Promise<string[]> {
 
 async function run(runtime: RuntimeName, load: Load): Promise<string[] | undefined> {
   if (load === idle) return runtime === "cloudflare" ? undefined : compareMemory(runtime);
+  const startChain = relayLoads.includes(load)
+    ? startProxies
+    : syncLoads.includes(load) && startRedisPairs;
+  if (startChain) return runtime === "node" ? compareSpeed(load, await startChain()) : undefined;
   const starting = serversFor(runtime, load).map(async ([name, engine, options]) =>
     contender(name, await startPinned(engine, options)),
   );

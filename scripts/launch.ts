@@ -88,7 +88,7 @@ async function bundle(runtime: Runtime, options: LaunchOptions, outfile: string)
     format: "esm",
     target: "es2022",
     loader: { ".html": "text" },
-    alias: options.library ? { anyws: options.library } : {},
+    alias: options.library === "crossws" ? { anyws: "crossws" } : {},
     absWorkingDir: root,
     ...(isWorker
       ? { platform: "neutral", conditions: ["workerd"], external: ["cloudflare:*", "workerd:*"] }

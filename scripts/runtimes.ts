@@ -31,6 +31,12 @@ export const runtimes = {
 
 export type RuntimeName = keyof typeof runtimes;
 
+/** What gives a server `gc()`. Bun has `Bun.gc`, and workerd nothing. */
+export function gcArgs(name: RuntimeName): string[] {
+  const { engine } = runtimes[name];
+  return engine === "node" ? ["--expose-gc"] : engine === "deno" ? ["--v8-flags=--expose-gc"] : [];
+}
+
 export function binary(name: string): string {
   return name === "node" ? process.execPath : resolve(root, "node_modules/.bin", name);
 }

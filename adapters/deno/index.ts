@@ -1,7 +1,9 @@
 import type { Adapter } from "../../src/core/adapter.ts";
-import { LOST } from "../../src/core/close-codes.ts";
+import { INTERNAL_ERROR, LOST } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { Core } from "../../src/core/core.ts";
+import { OPEN } from "../../src/core/states.ts";
+import type { Timer } from "../../src/core/timers.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
 import { endWithFault } from "../shared/fault.ts";
 import { requireRuntime } from "../shared/runtime.ts";
@@ -25,12 +27,35 @@ export interface DenoAdapter extends AdapterInstance {
   ) => Promise<Response>;
 }
 
+const CLOSE_POLL_MS = 5;
+
+/** Deno drops a Close frame that is waiting its turn when a message arrives, so it never waits. */
+class DenoTransport extends StandardTransport<WebSocket> {
+  #closing: { code: number; reason: string; timer?: Timer } | undefined;
+
+  override close(code: number, reason: string): void {
+    this.#closing = { code, reason };
+    if (this.bufferedAmount === 0 || this.native.readyState !== OPEN) super.close(code, reason);
+    else this.#closing.timer = setTimeout(() => this.close(code, reason), CLOSE_POLL_MS);
+  }
+
+  /** Deno cannot cut a socket. This only stops the wait. */
+  terminate(): void {
+    clearTimeout(this.#closing?.timer);
+    super.close(this.#closing?.code ?? INTERNAL_ERROR, this.#closing?.reason);
+  }
+}
+
 function listen(socket: WebSocket, connection: Connection): void {
   socket.binaryType = "arraybuffer";
-  socket.onopen = () => connection.open(new StandardTransport(socket));
+  socket.onopen = () => connection.open(new DenoTransport(socket));
   socket.onmessage = ({ data }) => onMessage(connection, data);
   // The close events that follow an error carry codes that no client sent.
-  socket.onerror = (event) => endWithFault(connection, new Error((event as ErrorEvent).message));
+  socket.onerror = (event) => {
+    endWithFault(connection, new Error((event as ErrorEvent).message));
+    // Deno's idle timer holds a broken socket for a while, and would hold the peer with it.
+    socket.onopen = socket.onmessage = socket.onerror = socket.onclose = null;
+  };
   socket.onclose = ({ code, reason }) => connection.closed(code || LOST, reason);
 }
 

@@ -9,7 +9,7 @@ const MAX_TOPIC_TEXT = 4 * 1024 * 1024;
 /** Who is in each namespace, and who there subscribes to what. Empty entries are forgotten. */
 export class Topics {
   readonly peers = new Map<string, Set<Peer>>();
-  readonly #subscribers = new Map<string, Map<string, Set<Connection>>>();
+  readonly subscribers = new Map<string, Map<string, Set<Connection>>>();
 
   join({ namespace, peer }: Connection): void {
     addTo(this.peers, namespace, peer);
@@ -31,8 +31,8 @@ export class Topics {
     }
     topics.add(topic);
     connection.topicText += topic.length;
-    let byTopic = this.#subscribers.get(connection.namespace);
-    if (!byTopic) this.#subscribers.set(connection.namespace, (byTopic = new Map()));
+    let byTopic = this.subscribers.get(connection.namespace);
+    if (!byTopic) this.subscribers.set(connection.namespace, (byTopic = new Map()));
     addTo(byTopic, topic, connection);
   }
 
@@ -45,19 +45,19 @@ export class Topics {
   /** No hook runs during a delivery, so every subscriber sees publishes in the same order. */
   deliver(namespace: string | undefined, topic: string, payload: Payload, skip?: Connection): void {
     if (namespace === undefined) {
-      for (const name of this.#subscribers.keys()) this.deliver(name, topic, payload);
+      for (const name of this.subscribers.keys()) this.deliver(name, topic, payload);
       return;
     }
-    const subscribers = this.#subscribers.get(namespace)?.get(topic);
+    const subscribers = this.subscribers.get(namespace)?.get(topic);
     if (!subscribers) return;
     for (const subscriber of subscribers) if (subscriber !== skip) subscriber.send(payload);
   }
 
   #remove(connection: Connection, topic: string): void {
-    const byTopic = this.#subscribers.get(connection.namespace);
+    const byTopic = this.subscribers.get(connection.namespace);
     if (!byTopic) return;
     removeFrom(byTopic, topic, connection);
-    if (byTopic.size === 0) this.#subscribers.delete(connection.namespace);
+    if (byTopic.size === 0) this.subscribers.delete(connection.namespace);
   }
 }
 

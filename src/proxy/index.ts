@@ -58,6 +58,7 @@ export function createWebSocketProxy(
 
     close(peer, details) {
       const tunnel = tunnels.get(peer);
+      tunnels.delete(peer);
       tunnel?.onClientClose(details);
       return tunnel?.ended;
     },

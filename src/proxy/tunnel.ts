@@ -69,9 +69,10 @@ export class Tunnel {
     const timeOut = (): void =>
       this.#fail("proxy", new Error(`no answer in ${connectTimeout} ms`), 504);
     if (connectTimeout) this.#timer = setTimeout(timeOut, connectTimeout);
-    this.#client.signal.addEventListener("abort", () => {
+    const onAbandoned = (): void => {
       if (!this.#hasClientOpened) this.#end({ source: "client", code: LOST });
-    });
+    };
+    this.#client.signal.addEventListener("abort", onAbandoned, { once: true });
     return new Promise((resolve) => {
       this.#answer = resolve;
       this.#dial().catch((error: unknown) => this.#fail("proxy", error));

@@ -90,7 +90,7 @@ test("each entry point compiles alone, with only its own runtime's types", async
   const workers = { lib: ["es2023"], types: [fromRoot("@cloudflare/workers-types")] };
   const settingsFor = (path) => {
     if (path === "") return [node, web, workers];
-    if (path === "/adapters/cloudflare") return [workers];
+    if (path.endsWith("/cloudflare")) return [workers];
     if (path === "/adapters/bun") return [bun];
     if (/^\/(adapters\/(node|uws)|server)/.test(path)) return [node];
     return path === "/adapters/deno" ? [web] : [node, web];
@@ -99,13 +99,19 @@ test("each entry point compiles alone, with only its own runtime's types", async
   for (const path of subpaths("package.json")) {
     const file = join(path.startsWith("/server") ? withSrvx : plain, "entry.ts");
     writeFileSync(file, `export * from "anyws${path}";`);
-    const settings =
-      path === "/server/cloudflare"
-        ? [{ ...workers, types: [...workers.types], skipLibCheck: false }]
-        : settingsFor(path);
     const complaints = await Promise.all(
-      settings.map((options) => compile([file], { ...options, skipLibCheck: false })),
+      settingsFor(path).map((options) => compile([file], { ...options, skipLibCheck: false })),
     );
-    expect.soft(complaints.join(""), path).toBe("");
+    // Runtimes' and srvx's own declarations disagree among themselves, whatever imports them.
+    const isForeign = /^\s|^$|node_modules\/(srvx|@types|bun-types)\//;
+    expect
+      .soft(
+        complaints
+          .join("")
+          .split("\n")
+          .filter((line) => !isForeign.test(line)),
+        path,
+      )
+      .toEqual([]);
   }
 });
