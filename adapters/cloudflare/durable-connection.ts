@@ -5,6 +5,7 @@ import { type WSError, wrapError } from "../../src/core/errors.ts";
 import type { PeerHookName, PeerHooks } from "../../src/core/hooks.ts";
 import { CorePeer } from "../../src/core/peer.ts";
 import { OPEN } from "../../src/core/states.ts";
+import { waitAtMost } from "../../src/core/timers.ts";
 import type { Peer, PeerContext } from "../../src/core/types.ts";
 import { resolveHooks } from "../../src/core/upgrade.ts";
 import { StandardTransport } from "../../src/core/standard-transport.ts";
@@ -74,7 +75,9 @@ export class DurableConnection extends Connection {
 
   override run(name: PeerHookName, detail: unknown, hooks?: PeerHooks): Promise<void> | void {
     if (this.#needsHooks) {
-      return (this.#resolving ??= this.#resolveAgain()).then(() => this.run(name, detail));
+      return (this.#resolving ??= this.#resolveAgain()).then(() =>
+        name === "message" && this.hasRejectedPeer ? undefined : this.run(name, detail),
+      );
     }
     const pending = super.run(name, detail, hooks);
     // The app may have kept a reference into the context, and changed it unseen.
@@ -98,7 +101,10 @@ export class DurableConnection extends Connection {
     const { url, headers } = this.request;
     const standIn = new DurableConnection(this.core, new Request(url, { headers }), {});
     try {
-      this.hooks = await resolveHooks(standIn);
+      const resolving = resolveHooks(standIn);
+      if (!(await waitAtMost(this.core.limits.upgradeTimeout, resolving)))
+        throw new Error("it timed out");
+      this.hooks = await resolving;
       this.transientKeys = standIn.transientKeys;
       for (const key of this.transientKeys) this.context[key] = standIn.context[key];
     } catch (cause) {

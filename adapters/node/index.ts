@@ -1,4 +1,5 @@
 import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Adapter } from "../../src/core/adapter.ts";
 import { Core } from "../../src/core/core.ts";
@@ -37,7 +38,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     const verdict = await connection.upgrade();
     upgrading.delete(connection);
     // Another of the server's upgrade listeners may have taken the socket meanwhile.
-    if (!verdict || socket.listenerCount("data") > 0) {
+    if (!verdict || isTaken(socket)) {
       stopWatching();
       return connection.closed();
     }
@@ -67,6 +68,10 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
   }
 
   return { ...core.instance, handleUpgrade, closeAll };
+}
+
+function isTaken(socket: Duplex): boolean {
+  return socket.listenerCount("data") > 0 && (socket as Socket).bytesWritten > 0;
 }
 
 function ignore(): void {}

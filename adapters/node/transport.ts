@@ -7,7 +7,7 @@ import type { Outgoing, Transport } from "../../src/core/adapter.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { socketUrl } from "../../src/core/peer-socket.ts";
 import type { PeerWebSocket } from "../../src/core/types.ts";
-import { endWithFault } from "../shared/fault.ts";
+import { closeCodeFor, endWithFault } from "../shared/fault.ts";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 import { Outbox } from "./outbox.ts";
 import { rebuildRequest } from "./request.ts";
@@ -139,7 +139,7 @@ function onPong(this: WebSocket, data: Buffer): void {
 
 function onError(this: WebSocket, error: Error): void {
   // ws has begun to close with the right code by now. Bun's version does not say which it sent.
-  if (ownsSockets) connectionOf(this).error(error);
+  if (ownsSockets) connectionOf(this).error(error, closeCodeFor(error));
   else endWithFault(connectionOf(this), error);
 }
 
@@ -147,7 +147,11 @@ function onClose(this: WebSocket, code: number, reason: Buffer): void {
   connectionOf(this).closed(code, String(reason));
 }
 
-/** ws answers a client's FIN by ending the socket. */
+/** ws answers a client's FIN by ending the socket, and would wait for ever on a backlog. */
 function onEnd(this: Tracked<Duplex>): void {
-  this[kTransport].flushNow();
+  const transport = this[kTransport];
+  transport.flushNow();
+  if (this.writableLength === 0) return;
+  const timer = setTimeout(() => this.destroy(), transport.connection.core.limits.closeTimeout);
+  this.once("close", () => clearTimeout(timer));
 }

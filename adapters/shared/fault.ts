@@ -1,19 +1,17 @@
-import { LOST, PROTOCOL_ERROR, TOO_BIG } from "../../src/core/close-codes.ts";
+import { INVALID_TEXT, LOST, PROTOCOL_ERROR, TOO_BIG } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
-
-const INVALID_TEXT = 1007;
 
 /**
  * Ends a connection that its engine gave up on. Engines name the cause only in words, so this
  * finds the close code that ws would have given.
  */
 export function endWithFault(connection: Connection, error: Error): void {
-  const code = closeCodeFor(error.message);
-  if (code !== LOST) connection.error(error);
+  const code = closeCodeFor(error);
+  if (code !== LOST) connection.error(error, code);
   connection.closed(code);
 }
 
-function closeCodeFor(message: string): number {
+export function closeCodeFor({ message }: Error): number {
   if (/too (big message|large)|max payload|memory/i.test(message)) return TOO_BIG;
   if (/utf-?8|compressed/i.test(message)) return INVALID_TEXT;
   const isBreach = /^received|invalid|protocol error|reserved|frame\b(?!\.)|fragment/i.test(

@@ -41,7 +41,7 @@ export class ParsedRequest implements LazyRequest {
     ]);
   }
 
-  toRequest(signal: AbortSignal): Request {
-    return new Request(this.url, { method: this.method, headers: this.entries(), signal });
+  toRequest(): Request {
+    return new Request(this.url, { method: this.method, headers: this.entries() });
   }
 }

@@ -1,10 +1,15 @@
-import { isSendableCode, NO_STATUS, PROTOCOL_ERROR, TOO_BIG } from "../../src/core/close-codes.ts";
+import {
+  INVALID_TEXT,
+  isSendableCode,
+  NO_STATUS,
+  PROTOCOL_ERROR,
+  TOO_BIG,
+} from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { OPEN } from "../../src/core/states.ts";
 import { BINARY, CLOSE, FrameReader, TEXT } from "../../src/sse/post-body.ts";
 import type { StreamTransport } from "./transport.ts";
 
-const INVALID_TEXT = 1007;
 const MAX_CLOSE_BYTES = 125;
 const strictDecoder = /* @__PURE__ */ new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -69,6 +74,6 @@ function decodeStrictly(bytes: Uint8Array): string | undefined {
 
 function fail(connection: Connection, code: number, why: string): void {
   if (connection.state !== OPEN) return;
-  connection.error(new Error(why));
+  connection.error(new Error(why), code);
   connection.close(code);
 }

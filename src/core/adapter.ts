@@ -64,8 +64,8 @@ export interface AdapterConnection<Native = unknown> {
   pong(data: Uint8Array): void;
   /** Some queued bytes have left. An engine that cannot tell is polled. */
   drain(): void;
-  /** Names the fault that is ending the connection. */
-  error(cause: unknown): void;
+  /** Names the fault that is ending the connection, with its close code if that is known. */
+  error(cause: unknown, code?: number): void;
   /** The engine or the client began the closing handshake. */
   closing(code: number, reason: string): void;
   /** The socket is gone, at any stage. The default is 1006, a lost connection. */

@@ -6,6 +6,7 @@ export const GOING_AWAY = 1001;
 export const PROTOCOL_ERROR = 1002;
 export const NO_STATUS = 1005;
 export const LOST = 1006;
+export const INVALID_TEXT = 1007;
 export const POLICY_VIOLATION = 1008;
 export const TOO_BIG = 1009;
 export const INTERNAL_ERROR = 1011;

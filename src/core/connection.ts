@@ -68,7 +68,12 @@ export class Connection implements AdapterConnection {
   }
 
   get request(): UpgradeRequest {
-    if ("toRequest" in this.head) this.head = this.head.toRequest(this.signal);
+    if ("toRequest" in this.head) {
+      // Node keeps a signal that was given to the constructor until some time after collection.
+      this.head = Object.defineProperty(this.head.toRequest(), "signal", {
+        get: () => this.signal,
+      });
+    }
     const request = this.head as Request & { context?: PeerContext; [kConnection]?: Connection };
     if (!request[kConnection]) {
       Reflect.defineProperty(request, kConnection, { value: this });
@@ -90,6 +95,11 @@ export class Connection implements AdapterConnection {
 
   get backlog(): number {
     return this.#isSocketGone ? 0 : this.transport.bufferedAmount;
+  }
+
+  /** Messages that still wait are then not handled. A shutdown is no verdict on the peer. */
+  get hasRejectedPeer(): boolean {
+    return this.isClosedHere && !this.core.isClosed;
   }
 
   upgrade(): Promise<Verdict> {
@@ -238,8 +248,9 @@ export class Connection implements AdapterConnection {
     this.#queue?.hurry();
   }
 
-  error(cause: unknown): void {
-    this.#fault ??= wrapError("SOCKET_ERROR", "The connection failed", cause);
+  error(cause: unknown, code?: number): void {
+    const errorCode = code === codes.TOO_BIG ? "MESSAGE_TOO_BIG" : "SOCKET_ERROR";
+    this.#fault ??= wrapError(errorCode, "The connection failed", cause);
   }
 
   closing(code: number, reason: string): void {
@@ -300,7 +311,9 @@ export class Connection implements AdapterConnection {
 
   // Its closure would cost every dispatch an allocation.
   #enqueue(queue: HookQueue, name: PeerHookName, detail: unknown, size: number): void {
-    queue.push(() => this.run(name, detail), size);
+    const run = (): unknown =>
+      name === "message" && this.hasRejectedPeer ? undefined : this.run(name, detail);
+    queue.push(run, size);
   }
 
   #exceed(closeCode: number, errorCode: WSErrorCode, limit: string): void {
@@ -324,7 +337,7 @@ export class Connection implements AdapterConnection {
     this.socketView?.emit("close", details);
     const runCloseHook = async (): Promise<void> => {
       // A client's fault goes to the hook alone: in `onError`, any client could fill the log.
-      if (this.#fault) void this.run("error", describeFault(this.#fault, details));
+      if (this.#fault) void this.run("error", this.#fault);
       await this.run("close", details);
       this.#isCloseHookDone = true;
       if (this.#isSocketGone) this.core.onFinished(this);
@@ -333,10 +346,4 @@ export class Connection implements AdapterConnection {
     this.#queue.limitPatience(this.core.limits.closeTimeout);
     this.#queue.push(runCloseHook, 0);
   }
-}
-
-/** An engine that enforces `maxPayload` itself reports it as any other socket error. */
-function describeFault(fault: WSError, { code }: CloseDetails): WSError {
-  if (fault.code !== "SOCKET_ERROR" || code !== codes.TOO_BIG) return fault;
-  return new WSError("MESSAGE_TOO_BIG", "The peer exceeded maxPayload", { cause: fault.cause });
 }

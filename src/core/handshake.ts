@@ -11,7 +11,7 @@ export interface RequestHead {
 
 /** Lets an adapter put off building a Request, which is slow and large, until an app asks. */
 export interface LazyRequest extends RequestHead {
-  toRequest(signal: AbortSignal): Request;
+  toRequest(): Request;
 }
 
 export const TOKEN: RegExp = /^[\w!#$%&'*+.^`|~-]+$/;

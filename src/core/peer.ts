@@ -57,8 +57,7 @@ export class CorePeer implements Peer {
   }
 
   get topics(): Set<string> {
-    // A copy, because changing the real set would strand subscriptions.
-    return new Set(this.#connection.topics);
+    return (this.#connection.topics ??= new Set());
   }
 
   get readyState(): number {

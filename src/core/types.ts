@@ -36,6 +36,7 @@ export interface Peer<Context extends object = object, Native = unknown> {
   readonly remoteAddress: string | undefined;
   /** The open peers of this namespace, in this process. */
   readonly peers: Set<Peer<Context, Native>>;
+  /** Change it only through `subscribe` and `unsubscribe`. */
   readonly topics: Set<string>;
   /** As on a WebSocket: 0 connecting, 1 open, 2 closing, 3 closed. */
   readonly readyState: number;

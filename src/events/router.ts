@@ -49,8 +49,6 @@ export function createRouter(
       );
     }
     const connection = connectionOf(peer)!;
-    // An earlier hook that closed the peer has refused this event.
-    if (connection.isClosedHere) return undefined;
     const state = states.get(peer) ?? { queue: new HookQueue(connection), inFlight: 0 };
     states.set(peer, state);
     if (state.queue.isFull) return connection.overflow();
@@ -98,7 +96,9 @@ function start(
     andThen(validate(route.data, data), (checked) => {
       if (checked.issues) throw new EventError("INVALID_DATA", describeIssues(checked.issues));
       return andThen(route.handler.load?.() ?? route.handler, (handler) => {
-        attempt(() => andThen(handler(peer, checked.value), reply), fail);
+        // An earlier hook or handler that closed the peer has refused this event too.
+        if (connectionOf(peer)!.hasRejectedPeer) finish();
+        else attempt(() => andThen(handler(peer, checked.value), reply), fail);
       });
     });
   return attempt(prepare, fail);

@@ -89,7 +89,7 @@ export class Tunnel {
 
   onClientMessage(message: Message): void {
     // An earlier hook that closed the peer has refused this message.
-    if (this.#client.isClosedHere) return;
+    if (this.#client.hasRejectedPeer) return;
     if (this.#options.clientIdleTimeout) this.#lastHeardAt = Date.now();
     this.#forward(this.#toUpstream, message);
   }

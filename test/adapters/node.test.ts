@@ -1,4 +1,5 @@
 import { execFile } from "node:child_process";
+import { once } from "node:events";
 import http from "node:http";
 import https from "node:https";
 import { promisify } from "node:util";
@@ -105,6 +106,34 @@ test("native.request has Node's request, with what middleware added", async () =
     ]).toEqual([true, path, "a=1", session]);
     expect(peer._internal.nodeReq).toBe(request);
   }
+});
+
+test("a listener that only watches a socket's bytes does not stop the upgrade", async () => {
+  const server = http
+    .createServer()
+    .on("upgrade", (_request, socket) => socket.on("data", () => {}));
+  expect(await (await connect((await startNode(echo, server)).url)).ask("hi")).toBe("hi");
+});
+
+test("a client that half-closes and never reads is let go, with the heartbeat off", async () => {
+  const { url, peers } = await startNode({ idleTimeout: 0, closeTimeout: 50 });
+  const client = await connect(url);
+  const peer = await peers.next();
+  client.socket.pause().end();
+  peer.send(new Uint8Array(15_000_000));
+  await once(peer.signal, "abort");
+  expect(peer.readyState).toBe(3);
+});
+
+test("request.signal aborts when the client leaves mid-upgrade", async () => {
+  const signals = new Mailbox();
+  const { port } = await startNode({
+    upgrade: ({ signal }) => (signals.put(signal), once(signal, "abort")),
+  });
+  const client = await dial(port);
+  const signal = await signals.next();
+  client.socket.resetAndDestroy();
+  await expect.poll(() => signal.aborted).toBe(true);
 });
 
 test("closeAll closes or cuts the peers, and admits new ones", async () => {

@@ -14,7 +14,6 @@ export const lacking = {
   "compression switch": ["sse", "deno", "cloudflare", "worker"],
   "compression per peer": ["sse", "bun", "deno", "cloudflare", "worker"],
   "data before the 101": ["uws"],
-  "replies before a close": [],
   "leaving mid-upgrade": ["worker-2025"],
   "status text": ["bun", "deno"],
 };

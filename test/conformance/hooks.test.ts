@@ -94,6 +94,17 @@ onEveryRuntime(({ start, needs }) => {
     expect(await server.next()).toEqual(["close"]);
   });
 
+  test("rule 2: with ordered, a peer that open turns away has no message handled", async () => {
+    const server = await start(({ log, sleep }) => ({
+      ordered: true,
+      open: (peer) => sleep(100).then(() => peer.close(1008)),
+      message: () => log("message"),
+      close: () => log("close"),
+    }));
+    (await server.connect()).send("early");
+    expect(await server.next()).toEqual(["close"]);
+  });
+
   needs("pause")("rule 2: with ordered, a flood is slowed and none of it is lost", async () => {
     const server = await start(({ sleep }) => {
       let count = 0;

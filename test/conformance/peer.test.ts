@@ -365,22 +365,19 @@ onEveryRuntime(({ start, needs, can }) => {
     expect(await server.next()).toEqual([{ code: 4001, reason: "server" }]);
   });
 
-  needs("replies before a close")(
-    "rule 12: replies precede the answer to a Close in the same packet",
-    async () => {
-      const server = await start(() => ({
-        message: (peer) => [1, 2, 3].forEach((count) => peer.send(count)),
-      }));
-      const client = await server.raw();
-      client.write(frame(TEXT, "x"), closeFrame(1000));
-      expect((await client.frames.take(4)).map(({ opcode }) => opcode)).toEqual([
-        TEXT,
-        TEXT,
-        TEXT,
-        CLOSE,
-      ]);
-    },
-  );
+  test("rule 12: replies precede the answer to a Close in the same packet", async () => {
+    const server = await start(() => ({
+      message: (peer) => [1, 2, 3].forEach((count) => peer.send(count)),
+    }));
+    const client = await server.raw();
+    client.write(frame(TEXT, "x"), closeFrame(1000));
+    expect((await client.frames.take(4)).map(({ opcode }) => opcode)).toEqual([
+      TEXT,
+      TEXT,
+      TEXT,
+      CLOSE,
+    ]);
+  });
 
   needs("cut")("rule 12: a client that never answers a Close is cut", async () => {
     const server = await start(() => ({ closeTimeout: 200, open: (peer) => peer.close(4000) }));

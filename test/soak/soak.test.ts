@@ -113,6 +113,7 @@ describe.each(
       `${kind} ${marks.map((mark) => mark[kind].toFixed(1)).join(" to ")} MiB`;
     console.log(`${growth("heap")}; ${growth("resident")}`);
     if (runtime === "cloudflare") expect(marks[1].resident - marks[0].resident).toBeLessThan(200);
+    else if (!isShort) expect(marks[1].heap - marks[0].heap).toBeLessThan(2);
   });
 
   test("many connections are held, at no worse than linear cost", async () => {

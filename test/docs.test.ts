@@ -1,0 +1,109 @@
+import { existsSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { composeHooks } from "anyws";
+import memoryAdapter from "anyws/adapters/memory";
+import { expect, test } from "vitest";
+import { root } from "../scripts/runtimes.ts";
+import { lacking } from "./conformance/abilities.ts";
+import { pages, read, rowsOf, writeExamples } from "./support/docs.ts";
+
+const sourcesIn = (...folders) =>
+  folders
+    .flatMap((folder) =>
+      readdirSync(join(root, folder), { recursive: true })
+        .filter((name) => name.endsWith(".ts"))
+        .map((name) => read(join(folder, name))),
+    )
+    .join("\n");
+
+test.each([
+  ["docs/limits.md", ["src/core"], 8],
+  ["docs/proxy.md", ["src/proxy"], 3],
+  ["docs/scaling.md", ["src/sync"], 1],
+  ["docs/events.md", ["src/events", "src/client", "adapters/sse"], 9],
+])("the defaults in %s are those in the code", (page, folders, count) => {
+  const source = sourcesIn(...folders);
+  const rows = rowsOf(page).filter(
+    ([name, value]) =>
+      /^`[\w.]+`$/.test(name) &&
+      (/^[\d,]+( MiB| ms| s)?$/.test(value) || (value === "off" && name.startsWith("`max"))),
+  );
+  for (const [cell, value] of rows) {
+    const name = /(\w+)`/.exec(cell.slice(1))[1];
+    const stated =
+      value === "off"
+        ? Infinity
+        : Number.parseInt(value.replace(",", "")) * (value.endsWith("MiB") ? 2 ** 20 : 1);
+    const [, code] = new RegExp(
+      `\\b${name}(?::| =| \\?\\?) (Infinity|\\d[\\d_]*(?: \\* \\d+)*)`,
+    ).exec(source);
+    expect([
+      name,
+      code.split("*").reduce((product, factor) => product * Number(factor.replaceAll("_", "")), 1),
+    ]).toEqual([name, stated]);
+  }
+  expect(rows).toHaveLength(count);
+});
+
+test("every error code is documented", () => {
+  const documented = rowsOf("docs/limits.md").flatMap(
+    ([name]) => /^`([A-Z_]+)`$/.exec(name)?.[1] ?? [],
+  );
+  expect(documented.toSorted()).toEqual(
+    read("src/core/errors.ts")
+      .match(/(?<=\| ")[A-Z_]+/g)
+      .toSorted(),
+  );
+});
+
+test("the table of platform limits lists exactly what the suite skips", () => {
+  const rows = rowsOf("docs/runtimes.md");
+  const listed = rows.slice(rows.findIndex(([name]) => name === "Ability") + 2);
+  expect(
+    Object.fromEntries(listed.map(([name, runtimes]) => [name, runtimes.split(", ")])),
+  ).toEqual(lacking);
+});
+
+test("links lead to files that exist", () => {
+  const links = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!http)([^)#]+)/g)].map(([, path]) =>
+      join(root, dirname(page), path),
+    ),
+  );
+  expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});
+
+test("the recipes for authentication, locale, routing and the allow-list work", async () => {
+  const folder = join(root, ".tmp/examples");
+  writeExamples(folder);
+  const [{ visitor }, { resolve }, proxy] = await Promise.all(
+    ["visitor", "router", "proxy"].map((name) => import(join(folder, `${name}.ts`))),
+  );
+  const statusOf = (connecting) =>
+    connecting.then(
+      () => 101,
+      (error) => error.response.status,
+    );
+
+  const greeting = { open: (peer) => peer.send(peer.context) };
+  const guarded = memoryAdapter(
+    composeHooks(
+      visitor(async (cookie) => (cookie === "s=1" ? "u" : undefined)),
+      greeting,
+    ),
+  );
+  const client = await guarded.connect("/", {
+    headers: { cookie: "s=1", "accept-language": "es, fr;q=0.5, de-AT;q=0.8" },
+  });
+  expect([await client.receive(), await statusOf(guarded.connect())]).toEqual([
+    '{"user":"u","locale":"de"}',
+    401,
+  ]);
+
+  const routed = memoryAdapter({ resolve });
+  expect([
+    await statusOf(routed.connect("/chat?name=a")),
+    await statusOf(routed.connect("/other")),
+  ]).toEqual([101, 404]);
+  expect(await statusOf(memoryAdapter(proxy).connect("/elsewhere"))).toBe(404);
+});

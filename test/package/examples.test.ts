@@ -1,0 +1,55 @@
+import { spawnSync } from "node:child_process";
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { expect, inject, test } from "vitest";
+import { binary, root } from "../../scripts/runtimes.ts";
+import { compile } from "../support/compile.ts";
+import { writeExamples } from "../support/docs.ts";
+
+test("the docs' examples compile, each with its runtime's real types", async () => {
+  const { apps } = inject("paths");
+  const own = (name) => join(root, "node_modules", name);
+  const links = {
+    anyws: "crossws",
+    "uWebSockets.js": own("@trufflesuite/uws-js-unofficial"),
+    zod: own("zod"),
+    ioredis: own("ioredis"),
+    pg: own("pg"),
+  };
+  for (const [name, target] of Object.entries(links))
+    symlinkSync(target, join(apps, "node_modules", name));
+
+  const groups = { node: [], bun: [], deno: [], cloudflare: [] };
+  for (const { file, code } of writeExamples(join(apps, "examples"))) {
+    groups[/adapters\/(bun|deno|cloudflare)/.exec(code)?.[1] ?? "node"].push(file);
+  }
+  const common = {
+    skipLibCheck: true,
+    allowImportingTsExtensions: true,
+    lib: ["es2023"],
+    typeRoots: [own("@types")],
+  };
+  expect
+    .soft(
+      await compile(groups.node, {
+        ...common,
+        lib: ["es2023", "dom"],
+        types: ["node", "pg"],
+        paths: { pg: [own("@types/pg/index.d.ts")] },
+      }),
+    )
+    .toBe("");
+  expect.soft(await compile(groups.bun, { ...common, types: ["bun"] })).toBe("");
+  expect
+    .soft(
+      await compile(groups.cloudflare, { ...common, types: [own("@cloudflare/workers-types")] }),
+    )
+    .toBe("");
+  const env = { ...process.env, DENO_NO_UPDATE_CHECK: "1", NO_COLOR: "1" };
+  const deno = spawnSync(binary("deno"), ["check", "--no-lock", ...groups.deno], {
+    cwd: apps,
+    env,
+    encoding: "utf8",
+  });
+  expect.soft(deno.status, deno.stderr).toBe(0);
+});
