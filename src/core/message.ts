@@ -8,29 +8,30 @@ export const lastDecoded: { text?: string; bytes?: Uint8Array } = {
 };
 
 export class IncomingMessage implements Message {
-  readonly peer: Peer;
-  readonly isBinary: boolean;
-  readonly #source: string | Uint8Array;
-  #isSourceLent = false;
-  #text: string | undefined;
-  #bytes: Uint8Array<ArrayBuffer> | undefined;
-  #rarelyUsed: { id?: string; blob?: Blob; json?: unknown } | undefined;
+  // One is made for every message. Declared fields need no initialiser, which is slow on Bun.
+  declare readonly peer: Peer;
+  declare readonly isBinary: boolean;
+  declare private readonly source: string | Uint8Array;
+  declare private isSourceLent: true | undefined;
+  declare private decoded: string | undefined;
+  declare private bytes: Uint8Array<ArrayBuffer> | undefined;
+  declare private rarelyUsed: { id?: string; blob?: Blob; json?: unknown } | undefined;
 
   constructor(peer: Peer, source: string | Uint8Array, isBinary: boolean) {
     this.peer = peer;
     this.isBinary = isBinary;
-    this.#source = source;
+    this.source = source;
   }
 
   /** The data as it arrived, for forwarding with no copy, unless the app can already change it. */
   static lend(message: IncomingMessage): string | Uint8Array | undefined {
-    if (message.#bytes) return undefined;
-    message.#isSourceLent = true;
-    return message.#source;
+    if (message.bytes) return undefined;
+    message.isSourceLent = true;
+    return message.source;
   }
 
   get id(): string {
-    return ((this.#rarelyUsed ??= {}).id ??= crypto.randomUUID());
+    return ((this.rarelyUsed ??= {}).id ??= crypto.randomUUID());
   }
 
   get rawData(): string | Uint8Array {
@@ -42,30 +43,29 @@ export class IncomingMessage implements Message {
   }
 
   text(): string {
-    const source = this.#source;
+    const source = this.source;
     if (typeof source === "string") return source;
-    if (this.#text !== undefined) return this.#text;
-    this.#text = decodeText(source);
+    if (this.decoded !== undefined) return this.decoded;
+    this.decoded = decodeText(source);
     if (!this.isBinary) {
-      lastDecoded.text = this.#text;
+      lastDecoded.text = this.decoded;
       lastDecoded.bytes = source;
     }
-    return this.#text;
+    return this.decoded;
   }
 
   json<T = unknown>(): T {
-    return ((this.#rarelyUsed ??= {}).json ??= JSON.parse(this.text())) as T;
+    return ((this.rarelyUsed ??= {}).json ??= JSON.parse(this.text())) as T;
   }
 
   uint8Array(): Uint8Array<ArrayBuffer> {
-    if (this.#bytes) return this.#bytes;
-    const source = this.#source;
-    if (typeof source === "string") return (this.#bytes = encodeText(source));
+    if (this.bytes) return this.bytes;
+    const source = this.source;
+    if (typeof source === "string") return (this.bytes = encodeText(source));
     // A view into an engine's larger buffer would pin it, and expose other clients' bytes.
-    const isOwn =
-      this.isBinary && !this.#isSourceLent && source.length === source.buffer.byteLength;
-    this.#bytes = isOwn ? new Uint8Array(source.buffer as ArrayBuffer) : new Uint8Array(source);
-    return this.#bytes;
+    const isOwn = this.isBinary && !this.isSourceLent && source.length === source.buffer.byteLength;
+    this.bytes = isOwn ? new Uint8Array(source.buffer as ArrayBuffer) : new Uint8Array(source);
+    return this.bytes;
   }
 
   arrayBuffer(): ArrayBuffer {
@@ -73,7 +73,7 @@ export class IncomingMessage implements Message {
   }
 
   blob(): Blob {
-    return ((this.#rarelyUsed ??= {}).blob ??= new Blob([this.uint8Array()]));
+    return ((this.rarelyUsed ??= {}).blob ??= new Blob([this.uint8Array()]));
   }
 
   toString(): string {
@@ -85,7 +85,7 @@ export class IncomingMessage implements Message {
   }
 
   [Symbol.for("nodejs.util.inspect.custom")](): string {
-    if (this.isBinary) return `Message <${this.#source.length} bytes>`;
+    if (this.isBinary) return `Message <${this.source.length} bytes>`;
     const text = this.text();
     return `Message ${JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text)}`;
   }

@@ -5,11 +5,12 @@ import { IncomingMessage, lastDecoded } from "./message.ts";
 import type { SendOptions } from "./types.ts";
 
 export class Payload implements Outgoing {
-  raw: string | Uint8Array;
-  readonly isBinary: boolean;
-  readonly options: SendOptions | undefined;
-  #isBorrowed: boolean;
-  #text: string | undefined;
+  // One is made for every message. Declared fields need no initialiser, which is slow on Bun.
+  declare raw: string | Uint8Array;
+  declare readonly isBinary: boolean;
+  declare readonly options: SendOptions | undefined;
+  declare private isBorrowed: boolean;
+  declare private decoded: string | undefined;
 
   constructor(
     raw: string | Uint8Array,
@@ -20,17 +21,17 @@ export class Payload implements Outgoing {
     this.raw = raw;
     this.isBinary = isBinary;
     this.options = options;
-    this.#isBorrowed = isBorrowed;
+    this.isBorrowed = isBorrowed;
   }
 
   get data(): string | Uint8Array {
     const raw = this.raw;
-    return this.isBinary || typeof raw === "string" ? raw : (this.#text ??= decodeText(raw));
+    return this.isBinary || typeof raw === "string" ? raw : (this.decoded ??= decodeText(raw));
   }
 
   keep(): this {
-    if (this.#isBorrowed) this.raw = new Uint8Array(this.raw as Uint8Array);
-    this.#isBorrowed = false;
+    if (this.isBorrowed) this.raw = new Uint8Array(this.raw as Uint8Array);
+    this.isBorrowed = false;
     return this;
   }
 }
