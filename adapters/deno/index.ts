@@ -27,16 +27,23 @@ export interface DenoAdapter extends AdapterInstance {
   ) => Promise<Response>;
 }
 
-const CLOSE_POLL_MS = 5;
+const CLOSE_POLL_MS = 20;
+const MAX_POLLS_FOR_QUIET = 25;
 
-/** Deno drops a Close frame that is waiting its turn when a message arrives, so it never waits. */
+/**
+ * When a message crosses its Close frame, Deno resets the connection, and the frame is often lost.
+ * So the frame waits until earlier sends have left, and briefly for the client to go quiet.
+ */
 class DenoTransport extends StandardTransport<WebSocket> {
+  hasHeardClient = true;
   #closing: { code: number; reason: string; timer?: Timer } | undefined;
 
-  override close(code: number, reason: string): void {
+  override close(code: number, reason: string, polls = 0): void {
+    const isBusy = this.bufferedAmount > 0 || (this.hasHeardClient && polls < MAX_POLLS_FOR_QUIET);
+    this.hasHeardClient = false;
     this.#closing = { code, reason };
-    if (this.bufferedAmount === 0 || this.native.readyState !== OPEN) super.close(code, reason);
-    else this.#closing.timer = setTimeout(() => this.close(code, reason), CLOSE_POLL_MS);
+    if (!isBusy || this.native.readyState !== OPEN) super.close(code, reason);
+    else this.#closing.timer = setTimeout(() => this.close(code, reason, polls + 1), CLOSE_POLL_MS);
   }
 
   /** Deno cannot cut a socket. This only stops the wait. */
@@ -47,9 +54,13 @@ class DenoTransport extends StandardTransport<WebSocket> {
 }
 
 function listen(socket: WebSocket, connection: Connection): void {
+  const transport = new DenoTransport(socket);
   socket.binaryType = "arraybuffer";
-  socket.onopen = () => connection.open(new DenoTransport(socket));
-  socket.onmessage = ({ data }) => onMessage(connection, data);
+  socket.onopen = () => connection.open(transport);
+  socket.onmessage = ({ data }) => {
+    transport.hasHeardClient = true;
+    onMessage(connection, data);
+  };
   // The close events that follow an error carry codes that no client sent.
   socket.onerror = (event) => {
     endWithFault(connection, new Error((event as ErrorEvent).message));
