@@ -66,9 +66,11 @@ test("the table of platform limits lists exactly what the suite skips", () => {
 
 test("links lead to files that exist", () => {
   const links = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!http)([^)#]+)/g)].map(([, path]) =>
-      join(root, dirname(page), path),
-    ),
+    [
+      ...read(page)
+        .replace(/```.*?```/gs, "")
+        .matchAll(/\]\((?!http)([^)#]+)/g),
+    ].map(([, path]) => join(root, dirname(page), path)),
   );
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });

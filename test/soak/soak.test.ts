@@ -123,10 +123,9 @@ describe.each(
   });
 
   test("many connections are held, at no worse than linear cost", async () => {
-    // A proxy needs two descriptors for each.
-    const most = isShort
-      ? 1000
-      : Math.min(10_000, how === "directly" ? maxFiles - 200 : (maxFiles - 200) / 2);
+    // A proxy needs two descriptors for each, and workerd twice as many.
+    const files = (how === "directly" ? 1 : 2) * (runtime === "cloudflare" ? 2 : 1);
+    const most = isShort ? 1000 : Math.min(10_000, Math.floor((maxFiles - 200) / files));
     const costs = [];
     for (const count of [isShort ? 100 : 1000, most]) {
       const server = await start();
