@@ -1,5 +1,5 @@
 import type { Adapter } from "../../src/core/adapter.ts";
-import { INTERNAL_ERROR, LOST } from "../../src/core/close-codes.ts";
+import { GOING_AWAY, INTERNAL_ERROR, LOST } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { Core } from "../../src/core/core.ts";
 import { OPEN } from "../../src/core/states.ts";
@@ -32,14 +32,15 @@ const MAX_POLLS_FOR_QUIET = 25;
 
 /**
  * When a message crosses its Close frame, Deno resets the connection, and the frame is often lost.
- * So the frame waits until earlier sends have left, and briefly for the client to go quiet.
+ * So the frame waits until earlier sends have left, and at shutdown for the client to go quiet.
  */
 class DenoTransport extends StandardTransport<WebSocket> {
   hasHeardClient = true;
   #closing: { code: number; reason: string; timer?: Timer } | undefined;
 
   override close(code: number, reason: string, polls = 0): void {
-    const isBusy = this.bufferedAmount > 0 || (this.hasHeardClient && polls < MAX_POLLS_FOR_QUIET);
+    const wantsQuiet = code === GOING_AWAY && polls < MAX_POLLS_FOR_QUIET;
+    const isBusy = this.bufferedAmount > 0 || (wantsQuiet && this.hasHeardClient);
     this.hasHeardClient = false;
     this.#closing = { code, reason };
     if (!isBusy || this.native.readyState !== OPEN) super.close(code, reason);
