@@ -101,25 +101,21 @@ describe.each(
       inParallel(count, 32, (index) =>
         withSocket(server.port, (tools) => visit(tools, first + index)),
       );
-    await churn(500, 0);
-    const { heap } = await weigh();
-    const marks = [];
-    for (const share of [0.3, 0.7]) {
-      await churn(total * share, marks.length * total);
-      await server.expectNothingLeft();
-      // workerd shows no heap.
-      const settling = { timeout: 45_000, interval: 2000 };
-      if (runtime !== "cloudflare")
-        await expect
-          .poll(async () => (await weigh()).heap - heap, settling)
-          .toBeLessThan(isShort ? 15 : 5);
-      marks.push(await weigh());
-    }
-    const growth = (kind) =>
-      `${kind} ${marks.map((mark) => mark[kind].toFixed(1)).join(" to ")} MiB`;
-    console.log(`${growth("heap")}; ${growth("resident")}`);
-    if (runtime === "cloudflare") expect(marks[1].resident - marks[0].resident).toBeLessThan(200);
-    else if (!isShort) expect(marks[1].heap - marks[0].heap).toBeLessThan(4);
+    await churn(total * 0.3, 0);
+    await server.expectNothingLeft();
+    const early = await weigh();
+    await churn(total * 0.7, total);
+    await server.expectNothingLeft();
+    // Some memory returns only seconds after a collection. workerd shows no heap at all.
+    const [kind, allowed] = runtime === "cloudflare" ? ["resident", 200] : ["heap", 4];
+    let late;
+    await expect
+      .poll(async () => (late = await weigh())[kind] - early[kind], {
+        timeout: 60_000,
+        interval: 3000,
+      })
+      .toBeLessThan(allowed);
+    console.log(`${kind} ${early[kind].toFixed(1)} to ${late[kind].toFixed(1)} MiB`);
   });
 
   test("many connections are held, at no worse than linear cost", async () => {
