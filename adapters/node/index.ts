@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import type { Adapter } from "../../src/core/adapter.ts";
 import { Core } from "../../src/core/core.ts";
 import { wrapError } from "../../src/core/errors.ts";
+import { ignore } from "../../src/core/timers.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgrading } from "./hand-over.ts";
 import { Acceptor, refuse } from "./handshake.ts";
@@ -73,8 +74,6 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
 function isTaken(socket: Duplex): boolean {
   return socket.listenerCount("data") > 0 && (socket as Socket).bytesWritten > 0;
 }
-
-function ignore(): void {}
 
 const nodeAdapter = createNodeAdapter as Adapter<NodeAdapter, NodeOptions, NodeNative>;
 export default nodeAdapter;

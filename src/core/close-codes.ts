@@ -1,7 +1,7 @@
 import { truncate } from "./bytes.ts";
 import type { CloseDetails } from "./types.ts";
 
-export const NORMAL = 1000;
+const NORMAL = 1000;
 export const GOING_AWAY = 1001;
 export const PROTOCOL_ERROR = 1002;
 export const NO_STATUS = 1005;

@@ -18,6 +18,8 @@ export function waitAtMost(ms: number, work: unknown): Promise<boolean> {
   });
 }
 
+export function ignore(): void {}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }

@@ -17,7 +17,7 @@ export interface DialRequest {
 export type Dial = (request: DialRequest, upstream: Connection) => Promise<string[] | Response>;
 
 /** How much of a refusal's body is passed on. */
-export const MAX_REFUSAL_BYTES = 64 * 1024;
+const MAX_REFUSAL_BYTES = 64 * 1024;
 
 export async function readRefusal(
   status: number,

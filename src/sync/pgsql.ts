@@ -1,6 +1,7 @@
 import { exceeds } from "../core/bytes.ts";
 import { invalidOption } from "../core/limits.ts";
 import type { SyncAdapter } from "../core/relay.ts";
+import { ignore } from "../core/timers.ts";
 import type { MaybePromise } from "../core/types.ts";
 import type { Broker, DriverOptions, Link, LinkEvents } from "./broker.ts";
 import { createDriver } from "./driver.ts";
@@ -122,5 +123,3 @@ function postgresJsLink(sql: PostgresJs, channel: string, { onText, onLost }: Li
   const listening = sql.listen(channel, onText, onListen, onLost);
   return { listen: () => listening, close: async () => (await listening).unlisten() };
 }
-
-function ignore(): void {}

@@ -1,4 +1,4 @@
-import { attempt, type Timer, unref } from "../core/timers.ts";
+import { attempt, ignore, type Timer, unref } from "../core/timers.ts";
 import type { Broker, Link } from "./broker.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -124,5 +124,3 @@ export class Subscription {
     if (this.#failures++ === 0) this.#events.report(error, "subscribe");
   }
 }
-
-function ignore(): void {}
