@@ -101,7 +101,7 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
     expect([(await client.closed).code, client.inbox.items.length]).toEqual([1013, accepted]);
   });
 
-  needs("cut")("maxBufferedAmount: a stalled peer's queue is freed", async () => {
+  needs("cut a backlog")("maxBufferedAmount: a stalled peer's queue is freed", async () => {
     const server = await start(({ log }) => ({
       maxBufferedAmount: 1_000_000,
       closeTimeout: 200,
@@ -208,7 +208,7 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
     for (let index = 0; index < 10; index++) expect(await client.ask("a")).toBe("1");
     for (let index = 0; index < 50; index++) client.send("a");
     expect(await server.take(2)).toEqual([["RATE_LIMITED"], [1008]]);
-    if (can("cut")) expect((await client.closed).code).toBe(1008);
+    expect((await client.closed).code).toBe(1008);
   });
 
   test.each([

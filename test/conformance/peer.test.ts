@@ -379,6 +379,26 @@ onEveryRuntime(({ start, needs, can }) => {
     ]);
   });
 
+  test("rule 12: a client that keeps sending gets the earlier sends and the code", async () => {
+    const server = await start(() => ({
+      message(peer) {
+        peer.send("x".repeat(50_000));
+        peer.close(4000, "enough");
+      },
+    }));
+    for (let round = 0; round < 20; round++) {
+      const client = await server.connect();
+      const keepSending = () => {
+        if (client.ws.readyState !== 1) return;
+        for (let count = 0; count < 20; count++) client.send("x".repeat(500));
+        setImmediate(keepSending);
+      };
+      keepSending();
+      expect(await client.closed).toEqual({ code: 4000, reason: "enough" });
+      expect(client.inbox.items.length).toBe(1);
+    }
+  });
+
   needs("cut")("rule 12: a client that never answers a Close is cut", async () => {
     const server = await start(() => ({ closeTimeout: 200, open: (peer) => peer.close(4000) }));
     const client = await server.raw();

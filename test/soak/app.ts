@@ -44,7 +44,6 @@ export const counted = ({ anyws, args, sleep }) => {
     maxPayload: 1024 * 1024,
     maxBufferedAmount: 2 * 1024 * 1024,
     closeTimeout: args.closeTimeout,
-    idleTimeout: args.idleTimeout,
     perMessageDeflate: true,
     hooks: anyws.composeHooks(counting, args.upstream ? anyws.createWebSocketProxy(target) : chat),
     onError: (error) => counts.unexpected.push(error.message),

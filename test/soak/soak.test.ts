@@ -36,14 +36,9 @@ describe.each(
     [runtime, "as a proxy"],
   ]),
 )("%s %s", (runtime, how) => {
-  async function start(limits = {}) {
+  async function start() {
     const startOne = (name, args) =>
-      serve(
-        name,
-        counted,
-        { closeTimeout: CLOSE_TIMEOUT, ...limits, ...args },
-        { engineArgs: gcArgs(name) },
-      );
+      serve(name, counted, { closeTimeout: CLOSE_TIMEOUT, ...args }, { engineArgs: gcArgs(name) });
     const back = how === "as a proxy" ? await startOne("node") : undefined;
     const front = await startOne(runtime, { upstream: back && `ws://127.0.0.1:${back.port}` });
     const servers = back ? [front, back] : [front];
@@ -90,8 +85,7 @@ describe.each(
   });
 
   test("memory stays flat under churn", async () => {
-    // Deno holds a socket that was reset until its idle timer ends.
-    const server = await start({ idleTimeout: runtime === "deno" ? 4 : 30 });
+    const server = await start();
     const total = isShort ? 2000 : 100_000;
     const weigh = async () => ({
       heap: (await server.control("heap")) / 2 ** 20,
@@ -165,8 +159,6 @@ describe.each(
     await server.control("close");
     expect(performance.now() - startedAt).toBeLessThan(CLOSE_TIMEOUT + 2000);
     const codes = new Set(await healthy.closeCodes);
-    // Deno resets a connection whose message crosses its Close frame, which a few do.
-    if (runtime === "deno") codes.delete(1006);
     expect([healthy.faults, [...codes]]).toEqual([[], [1001]]);
     await server.expectNothingLeft();
   });
