@@ -4,7 +4,6 @@ import { WebSocket } from "ws";
 import type { Outgoing } from "../../src/core/adapter.ts";
 import { type Dial, dialWith, readRefusal } from "../../src/proxy/dial.ts";
 import { withOptionsArgument } from "../shared/options-argument.ts";
-import { MAX_BATCHED_LENGTH } from "./outbox.ts";
 import { withOrderedWrites } from "./socket-class.ts";
 import { NodeTransport } from "./transport.ts";
 
@@ -12,7 +11,7 @@ const UpstreamSocket = /* @__PURE__ */ withOrderedWrites(WebSocket);
 
 class UpstreamTransport extends NodeTransport {
   override send(message: Outgoing): void {
-    if (this.usesOutbox && message.raw.length <= MAX_BATCHED_LENGTH) this.pushMasked(message);
+    if (this.usesOutbox) this.pushMasked(message);
     else this.sendPlainly(message);
   }
 }

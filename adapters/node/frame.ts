@@ -53,8 +53,30 @@ export function encodeLarge(text: string): Buffer {
   return Buffer.concat([bytes.subarray(0, written), Buffer.from(text.slice(read))]);
 }
 
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** XORs a range in place, and returns the key as it stands for the byte after it. */
+export function applyMask(view: DataView, start: number, end: number, key: number): number {
+  let at = start;
+  for (; at + 16 <= end; at += 16) {
+    view.setInt32(at, view.getInt32(at, true) ^ key, true);
+    view.setInt32(at + 4, view.getInt32(at + 4, true) ^ key, true);
+    view.setInt32(at + 8, view.getInt32(at + 8, true) ^ key, true);
+    view.setInt32(at + 12, view.getInt32(at + 12, true) ^ key, true);
+  }
+  for (; at < end; at++) {
+    view.setUint8(at, view.getUint8(at) ^ key);
+    key = (key >>> 8) | (key << 24);
+  }
+  return key;
+}
+
 const keys = /* @__PURE__ */ Buffer.alloc(8192);
 let keysUsed = keys.length;
+/** Making a view costs more than masking a small frame, and most frames share one target. */
+let masking: { target: Buffer; view: DataView } | undefined;
 
 /** Writes a client's frame, and returns where it ends. */
 export function writeMaskedFrame(
@@ -68,11 +90,12 @@ export function writeMaskedFrame(
     randomFillSync(keys);
     keysUsed = 0;
   }
-  const key = writeHeader(target, at, bytes.length, isBinary);
+  const key = keys.readInt32LE(keysUsed);
+  keysUsed += 4;
+  const start = target.writeInt32LE(key, writeHeader(target, at, bytes.length, isBinary));
   target[at + 1]! |= 0x80;
-  for (let index = 0; index < 4; index++) target[key + index] = keys[keysUsed++]!;
-  for (let index = 0; index < bytes.length; index++) {
-    target[key + 4 + index] = bytes[index]! ^ target[key + (index & 3)]!;
-  }
-  return key + 4 + bytes.length;
+  target.set(bytes, start);
+  if (masking?.target !== target) masking = { target, view: viewOf(target) };
+  applyMask(masking.view, start, start + bytes.length, key);
+  return start + bytes.length;
 }

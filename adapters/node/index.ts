@@ -9,8 +9,9 @@ import { requireRuntime } from "../shared/runtime.ts";
 import { upgrading } from "./hand-over.ts";
 import { Acceptor, refuse } from "./handshake.ts";
 import { isWorthKeeping, parseRequest } from "./request.ts";
-import { NodeTransport } from "./transport.ts";
+import { NodeTransport, ownsSockets } from "./transport.ts";
 import type { NodeAdapter, NodeNative, NodeOptions } from "./types.ts";
+import { unmaskAhead } from "./unmask.ts";
 
 export { fromNodeUpgradeHandler, type NodeUpgradeHandler } from "./hand-over.ts";
 export type { NodeAdapter, NodeNative, NodeOptions };
@@ -47,6 +48,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     try {
       acceptor.accept(request, socket, head, verdict, (ws) => {
         stopWatching().off("error", ignore);
+        if (ownsSockets) unmaskAhead(socket);
         const transport = new NodeTransport(connection, ws, socket, request);
         connection.open(transport);
         if (!webRequest && !isWorthKeeping(request)) transport.shrinkRequest(parsed);

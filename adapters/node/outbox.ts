@@ -19,11 +19,11 @@ const SPILL_BYTES = 16 * 1024;
 const NOTHING = /* @__PURE__ */ Buffer.alloc(0);
 
 /** In bytes or characters. Longer data gains nothing from batching, and skips the slab. */
-export const MAX_BATCHED_LENGTH = 16 * 1024;
+const MAX_BATCHED_LENGTH = 16 * 1024;
 
 /** The newest frame lies from `start` to `end`, and the slab is free after it. */
 const slab = { bytes: NOTHING, start: 0, end: 0, message: undefined as Outgoing | undefined };
-let large: { message: Outgoing; header: Buffer; body: Uint8Array } | undefined;
+let large: { message: Outgoing; parts: Uint8Array[] } | undefined;
 let lastSlice = { start: 0, end: 0, bytes: NOTHING };
 let waiting: Outbox[] = [];
 let isScheduled = false;
@@ -61,15 +61,21 @@ function frame(message: Outgoing, write: typeof writeFrame): void {
   slab.message = write === writeFrame ? message : undefined;
 }
 
-function frameLarge(message: Outgoing): { header: Buffer; body: Uint8Array } {
-  if (large?.message === message) return large;
+function frameLarge(message: Outgoing): Uint8Array[] {
+  if (large?.message === message) return large.parts;
   const { raw, isBinary } = message.keep();
   const body = typeof raw === "string" ? encodeLarge(raw) : raw;
   const header = Buffer.alloc(headerSize(body.length));
   writeHeader(header, 0, body.length, isBinary);
-  large = { message, header, body };
+  large = { message, parts: [header, body] };
   schedule();
-  return large;
+  return large.parts;
+}
+
+function maskLarge({ raw, isBinary }: Outgoing): Uint8Array[] {
+  const body = typeof raw === "string" ? encodeLarge(raw) : raw;
+  const bytes = Buffer.allocUnsafeSlow(MAX_HEADER_BYTES + body.length);
+  return [bytes.subarray(0, writeMaskedFrame(bytes, 0, body, isBinary))];
 }
 
 /** Batches one socket's data frames. Call `flushNow` before anything else writes to it. */
@@ -96,7 +102,7 @@ export abstract class Outbox {
 
   protected push(message: Outgoing): void {
     if (slab.message !== message) {
-      if (message.raw.length > MAX_BATCHED_LENGTH) return this.#writeLarge(message);
+      if (message.raw.length > MAX_BATCHED_LENGTH) return this.#writeLarge(frameLarge(message));
       // The same text, published and then sent, shares one frame.
       const isRepeat = !message.isBinary && message.raw === slab.message?.raw;
       if (isRepeat && this.#end !== slab.end) slab.message = message;
@@ -105,8 +111,9 @@ export abstract class Outbox {
     this.#claimNewestFrame();
   }
 
-  /** For a client's socket, and data up to MAX_BATCHED_LENGTH. */
+  /** For a client's socket. */
   protected pushMasked(message: Outgoing): void {
+    if (message.raw.length > MAX_BATCHED_LENGTH) return this.#writeLarge(maskLarge(message));
     frame(message, writeMaskedFrame);
     this.#claimNewestFrame();
   }
@@ -151,12 +158,10 @@ export abstract class Outbox {
     this.queued += slab.end - slab.start;
   }
 
-  #writeLarge(message: Outgoing): void {
-    const { header, body } = frameLarge(message);
+  #writeLarge(parts: Uint8Array[]): void {
     this.flushNow();
     this.socket.cork();
-    this.#write(header);
-    this.#write(body);
+    for (const part of parts) this.#write(part);
     this.socket.uncork();
     this.#followSocket();
   }

@@ -18,7 +18,7 @@ import type { NodeNative } from "./types.ts";
 const QUEUED_SEND_OVERHEAD = 256;
 
 /** Bun swaps `ws` for its own version, which need not write to the socket that it was given. */
-const ownsSockets = !process.versions.bun;
+export const ownsSockets = !process.versions.bun;
 
 export class NodeTransport extends Outbox implements Transport<NodeNative> {
   readonly connection: Connection;

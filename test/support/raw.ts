@@ -11,7 +11,9 @@ export const CLOSE = 8;
 export const PING = 9;
 export const PONG = 10;
 
-export function frame(opcode, data = "", { fin = true, rsv = 0, masked = true } = {}) {
+const KEY = Buffer.of(0x37, 0xfa, 0x21, 0x3d);
+
+export function frame(opcode, data = "", { fin = true, rsv = 0, masked = true, key = KEY } = {}) {
   const body = Buffer.from(data);
   const size = body.length < 126 ? 0 : body.length < 65_536 ? 2 : 8;
   const head = Buffer.alloc(2 + size);
@@ -20,7 +22,6 @@ export function frame(opcode, data = "", { fin = true, rsv = 0, masked = true } 
   if (size === 2) head.writeUInt16BE(body.length, 2);
   if (size === 8) head.writeBigUInt64BE(BigInt(body.length), 2);
   if (!masked) return Buffer.concat([head, body]);
-  const key = Buffer.from([0x37, 0xfa, 0x21, 0x3d]);
   return Buffer.concat([head, key, body.map((byte, index) => byte ^ key[index & 3])]);
 }
 
