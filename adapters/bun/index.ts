@@ -20,9 +20,9 @@ export interface BunAdapter extends AdapterInstance {
 class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSocket> {
   #hasSent = false;
 
-  protected write({ data, options }: Outgoing): boolean {
+  protected write({ data }: Outgoing, compress: boolean): boolean {
     this.#hasSent = true;
-    return this.native.send(data, options?.compress ?? true) >= 0;
+    return this.native.send(data, compress) >= 0;
   }
 
   override isMoving(): boolean {
@@ -63,6 +63,7 @@ function transportOf(socket: BunSocket): BunTransport {
 function createBunAdapter(options: BunOptions = {}): BunAdapter {
   requireRuntime("bun");
   const core = new Core(options);
+  const perMessageDeflate = Boolean(options.perMessageDeflate);
   return {
     ...core.instance,
 
@@ -88,10 +89,10 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
       backpressureLimit: 0,
       idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
       sendPings: false,
-      perMessageDeflate: Boolean(options.perMessageDeflate),
+      perMessageDeflate,
       open(socket) {
         const data = socket.data as SocketData;
-        data.transport = new BunTransport(data.connection, socket);
+        data.transport = new BunTransport(data.connection, socket, perMessageDeflate);
         data.connection.open(data.transport);
       },
       message: (socket, data) => transportOf(socket).onMessage(data, typeof data !== "string"),

@@ -38,6 +38,7 @@ export interface CorkableSocket {
 export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSocket> {
   readonly connection: Connection;
   readonly native: Socket;
+  readonly #mayCompress: boolean;
   #first: Outgoing | undefined;
   #rest: Outgoing[] | undefined;
   #queued = 0;
@@ -45,13 +46,14 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   #isCongested = false;
   #hasDrained = false;
 
-  constructor(connection: Connection, socket: Socket) {
+  constructor(connection: Connection, socket: Socket, mayCompress: boolean) {
     this.connection = connection;
     this.native = socket;
+    this.#mayCompress = mayCompress;
   }
 
   /** Returns whether the engine took it all with no backlog. */
-  protected abstract write(message: Outgoing): boolean;
+  protected abstract write(message: Outgoing, compress: boolean): boolean;
 
   get bufferedAmount(): number {
     if (!this.#isCongested) return this.#queued;
@@ -125,7 +127,9 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   }
 
   #write(message: Outgoing): void {
-    if (!this.write(message)) this.#isCongested = true;
+    // Asked to compress, the engines copy a large message even when compression is off.
+    const compress = this.#mayCompress && message.options?.compress !== false;
+    if (!this.write(message, compress)) this.#isCongested = true;
   }
 
   #writeCorked(first: Outgoing, rest: Outgoing[]): void {

@@ -28,8 +28,8 @@ const SHARED_COMPRESSOR = 1;
 const PAYLOAD_MARGIN = 1024 * 1024;
 
 class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSocket> {
-  protected write({ raw, isBinary, options }: Outgoing): boolean {
-    return this.native.send(raw, isBinary, options?.compress ?? true) === SENT;
+  protected write({ raw, isBinary }: Outgoing, compress: boolean): boolean {
+    return this.native.send(raw, isBinary, compress) === SENT;
   }
 
   close(code: number, reason: string): void {
@@ -99,7 +99,7 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter
     idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
     upgrade,
     open(socket: OpenSocket) {
-      socket.transport = new UWSTransport(socket.connection, socket);
+      socket.transport = new UWSTransport(socket.connection, socket, Boolean(websocket.compression));
       socket.connection.open(socket.transport);
     },
     message(socket: OpenSocket, data, isBinary) {
