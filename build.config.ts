@@ -34,6 +34,10 @@ export default defineBuildConfig({
   hooks: {
     "rollup:options"(_context, options) {
       options.treeshake = { moduleSideEffects: false };
+      // The "server" entry is types alone.
+      options.onLog = (level, log, print) => {
+        if (log.code !== "EMPTY_BUNDLE") print(level, log);
+      };
     },
     // Nothing outside the package imports a dialler, so they need no types.
     "rollup:dts:options"(_context, options) {

@@ -1,7 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
-import type { Server, ServerPlugin } from "srvx";
+import type { Server, ServerPlugin, ServerRequest } from "srvx";
 import { NodeRequest, serve as serveHttp } from "srvx/node";
+import type { LazyRequest } from "../../src/core/handshake.ts";
 import type { WSOptions } from "../../src/server/options.ts";
 import {
   createPlugin,
@@ -14,13 +15,22 @@ import createAdapter, { type NodeAdapter } from "./index.ts";
 
 export type { ServeOptions, WebSocketServer };
 
+/** srvx's request only imitates the platform's, so `new Request(request)` throws on it. */
+function withRealRequest(request: ServerRequest): ServerRequest & LazyRequest {
+  const toRequest = (): Request => {
+    const { url, method, headers, runtime, ip } = request;
+    return Object.assign(new Request(url, { method, headers: [...headers] }), { runtime, ip });
+  };
+  return Object.assign(request, { toRequest });
+}
+
 const mount: Mount<NodeAdapter> = {
   name: "node",
   createAdapter,
   prepare(server, adapter) {
     const onUpgrade = (req: IncomingMessage, socket: Duplex, head: Buffer): void => {
       const context = { req, upgrade: { socket, head }, trustProxy: server.options.trustProxy };
-      void adapter.handleUpgrade(req, socket, head, new NodeRequest(context));
+      void adapter.handleUpgrade(req, socket, head, withRealRequest(new NodeRequest(context)));
     };
     // srvx creates Node's server after it has run the plugins.
     const listen = server.serve.bind(server);

@@ -99,7 +99,11 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter
     idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
     upgrade,
     open(socket: OpenSocket) {
-      socket.transport = new UWSTransport(socket.connection, socket, Boolean(websocket.compression));
+      socket.transport = new UWSTransport(
+        socket.connection,
+        socket,
+        Boolean(websocket.compression),
+      );
       socket.connection.open(socket.transport);
     },
     message(socket: OpenSocket, data, isBinary) {

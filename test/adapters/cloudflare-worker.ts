@@ -1,4 +1,5 @@
 // A Worker with routes for what a test cannot do from outside: evict an object, or publish into it.
+import { DurableObject } from "cloudflare:workers";
 import unsafe from "workerd:unsafe";
 import cloudflareAdapter from "anyws/adapters/cloudflare";
 import { app } from "host:app";
@@ -6,7 +7,27 @@ import { app } from "host:app";
 const ws = cloudflareAdapter(app);
 let constructed = 0;
 
-export class Sockets extends ws.DurableObject {
+/** As a program written for crossws has it. */
+class OwnObject extends DurableObject {
+  constructor(state, env) {
+    super(state, env);
+    ws.handleDurableInit(this, state, env);
+  }
+  fetch(request) {
+    return ws.handleDurableUpgrade(this, request);
+  }
+  webSocketMessage(socket, message) {
+    return ws.handleDurableMessage(this, socket, message);
+  }
+  webSocketClose(socket, code, reason, wasClean) {
+    return ws.handleDurableClose(this, socket, code, reason, wasClean);
+  }
+  webSocketPublish(topic, data, options) {
+    return ws.handleDurablePublish(this, topic, data, options);
+  }
+}
+
+export class Sockets extends (app.hasOwnClass ? OwnObject : ws.DurableObject) {
   constructor(state, env) {
     super(state, env);
     constructed++;

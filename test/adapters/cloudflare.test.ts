@@ -95,18 +95,21 @@ describe.each(["cloudflare", "cloudflare-2025"])("%s", (runtime) => {
     expect(await server.run("constructed")).toBe(2);
   });
 
-  test("a message, a close, an upgrade, an RPC and an alarm each rebuild the peers", async () => {
-    const server = await start({ resolves: true });
-    const [listener, other] = [await server.connect(), await server.connect()];
-    await listener.ask("setOthers named");
-    const wakeBy = async (act) => (await server.evict(), await act(), listener.next());
-    expect(await wakeBy(() => other.ask("publish hi"))).toBe("hi");
-    expect(await wakeBy(() => other.close(4001))).toBe("named left 4001");
-    expect(await wakeBy(async () => (await server.connect()).ask("publish new"))).toBe("new");
-    expect(await wakeBy(() => server.run("publish", ["t", "by RPC"]))).toBe("by RPC");
-    await server.run("call", "setAlarm");
-    expect(await wakeBy(() => {})).toBe("from the alarm");
-  });
+  test.each([{}, { hasOwnClass: true }])(
+    "a message, a close, an upgrade, an RPC and an alarm each rebuild the peers, with %j",
+    async (options) => {
+      const server = await start({ resolves: true, ...options });
+      const [listener, other] = [await server.connect(), await server.connect()];
+      await listener.ask("setOthers named");
+      const wakeBy = async (act) => (await server.evict(), await act(), listener.next());
+      expect(await wakeBy(() => other.ask("publish hi"))).toBe("hi");
+      expect(await wakeBy(() => other.close(4001))).toBe("named left 4001");
+      expect(await wakeBy(async () => (await server.connect()).ask("publish new"))).toBe("new");
+      expect(await wakeBy(() => server.run("publish", ["t", "by RPC"]))).toBe("by RPC");
+      await server.run("call", "setAlarm");
+      expect(await wakeBy(() => {})).toBe("from the alarm");
+    },
+  );
 
   test("a peer that was closed does not come back", async () => {
     const server = await start({ closeTimeout: 50 });

@@ -4,6 +4,12 @@ import { serve } from "anyws/server";
 import { app } from "host:app";
 
 const hooks = {
+  upgrade(request) {
+    const copies = [request, request.clone(), new Request(request)];
+    const seen = copies.map(({ url, headers }) => [new URL(url).pathname, headers.get("x-a")]);
+    return { context: { request: { seen, runtime: request.runtime?.name, ip: request.ip } } };
+  },
+  message: (peer) => peer.send(peer.context.request),
   open(peer) {
     peer.subscribe("t");
     peer.send(`hello ${peer.context.user}`);

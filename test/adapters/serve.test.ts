@@ -31,6 +31,17 @@ describe.each(["node", "bun", "deno", "cloudflare"])("%s", (runtime) => {
     expect((await server.get("/object")).status).toBe(426);
   });
 
+  test("upgrade gets a real Request, with what srvx adds to it", async () => {
+    const client = await (await start()).connect("/request", { headers: { "x-a": "1" } });
+    await client.next();
+    client.send("describe");
+    expect(await client.json()).toEqual({
+      seen: Array.from({ length: 3 }, () => ["/request", "1"]),
+      // On Cloudflare the hooks run in the Durable Object, which srvx's additions do not reach.
+      ...(runtime !== "cloudflare" && { runtime, ip: "127.0.0.1" }),
+    });
+  });
+
   test("a response with no hooks refuses the upgrade", async () => {
     const server = await start();
     expect(await server.answer({ path: "/private" })).toMatchObject({ status: 401, body: "who?" });

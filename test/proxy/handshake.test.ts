@@ -19,7 +19,7 @@ test.each([
 });
 
 onEveryRuntime(
-  ({ start, needs, can }) => {
+  ({ runtime, start, needs, can }) => {
     const headers = {
       cookie: "a=1",
       authorization: "Basic x",
@@ -222,6 +222,31 @@ onEveryRuntime(
         const far = await upstream.next();
         expect([(await far.next()).length, far.socket.bytesRead < 5000]).toEqual([100_000, true]);
         if (can("compression switch")) expect(client.ws.extensions).toBe("permessage-deflate");
+      },
+    );
+
+    test.runIf(runtime === "bun" || runtime === "deno")(
+      "the runtime's own client options reach its own client",
+      async () => {
+        const tls = makeCertificate();
+        const upstream = await startUpstream({ tls });
+        const server = await start(
+          ({ anyws, args: { target, ca } }) =>
+            anyws.createWebSocketProxy({
+              target,
+              webSocketOptions: globalThis.Deno
+                ? { client: Deno.createHttpClient({ caCerts: [ca] }) }
+                : { tls: { ca } },
+            }),
+          { target: upstream.url, ca: tls.cert },
+        );
+        const client = await server.connect();
+        client.send("up");
+        const far = await upstream.next();
+        far.send("down");
+        expect([await far.next(), await client.next()]).toEqual(["up", "down"]);
+        await client.close(4000, "done");
+        expect(await far.closed).toEqual({ code: 4000, reason: "done" });
       },
     );
 
