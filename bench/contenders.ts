@@ -8,8 +8,8 @@ export const SERVER_CORE = ["taskset", "--cpu-list", "0"];
 export function startPinned(runtime: RuntimeName, options: LaunchOptions): Promise<Launched> {
   return launch(runtime, {
     prefix: SERVER_CORE,
-    // A plain install has neither add-on. They are here only because a dev dependency brings them.
-    env: { WS_NO_BUFFER_UTIL: "1", WS_NO_UTF_8_VALIDATE: "1" },
+    // A plain install has neither add-on of ws. A dev dependency brings them, and ADDONS=1 uses them.
+    env: process.env.ADDONS ? {} : { WS_NO_BUFFER_UTIL: "1", WS_NO_UTF_8_VALIDATE: "1" },
     ...options,
   });
 }
