@@ -1,20 +1,13 @@
-import type { Server, ServerPlugin } from "srvx";
 import { serve as serveHttp } from "srvx/bun";
-import type { WSOptions } from "../../src/server/options.ts";
-import {
-  createPlugin,
-  type Mount,
-  type ServeOptions,
-  type WebSocketServer,
-  withPlugin,
-} from "../../src/server/plugin.ts";
+import { createServerEntry } from "../../src/server/plugin.ts";
 import createAdapter, { type BunAdapter } from "./index.ts";
 
-export type { ServeOptions, WebSocketServer };
+export type { ServeOptions, WebSocketServer } from "../../src/server/plugin.ts";
 
-const mount: Mount<BunAdapter> = {
+export const { plugin, serve } = createServerEntry<BunAdapter>({
   name: "bun",
   createAdapter,
+  serveHttp,
   prepare(server, { websocket }) {
     server.options.bun = { ...server.options.bun, websocket } as typeof server.options.bun;
     // Bun would serve a default export that has `fetch` a second time, unless it has `stop` too.
@@ -22,12 +15,4 @@ const mount: Mount<BunAdapter> = {
   },
   upgrade: (request, adapter) =>
     adapter.handleUpgrade(request, request.runtime!.bun!.server as never),
-};
-
-export function plugin(websocket?: WSOptions): ServerPlugin {
-  return createPlugin(mount, websocket);
-}
-
-export function serve(options: ServeOptions): WebSocketServer<BunAdapter> {
-  return serveHttp(withPlugin(options, plugin)) as Server as WebSocketServer<BunAdapter>;
-}
+});

@@ -1,19 +1,12 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
-import type { Server, ServerPlugin, ServerRequest } from "srvx";
+import type { ServerRequest } from "srvx";
 import { NodeRequest, serve as serveHttp } from "srvx/node";
 import type { LazyRequest } from "../../src/core/handshake.ts";
-import type { WSOptions } from "../../src/server/options.ts";
-import {
-  createPlugin,
-  type Mount,
-  type ServeOptions,
-  type WebSocketServer,
-  withPlugin,
-} from "../../src/server/plugin.ts";
+import { createServerEntry } from "../../src/server/plugin.ts";
 import createAdapter, { type NodeAdapter } from "./index.ts";
 
-export type { ServeOptions, WebSocketServer };
+export type { ServeOptions, WebSocketServer } from "../../src/server/plugin.ts";
 
 /** srvx's request only imitates the platform's, so `new Request(request)` throws on it. */
 function withRealRequest(request: ServerRequest): ServerRequest & LazyRequest {
@@ -24,9 +17,10 @@ function withRealRequest(request: ServerRequest): ServerRequest & LazyRequest {
   return Object.assign(request, { toRequest });
 }
 
-const mount: Mount<NodeAdapter> = {
+export const { plugin, serve } = createServerEntry<NodeAdapter>({
   name: "node",
   createAdapter,
+  serveHttp,
   prepare(server, adapter) {
     const onUpgrade = (req: IncomingMessage, socket: Duplex, head: Buffer): void => {
       const context = { req, upgrade: { socket, head }, trustProxy: server.options.trustProxy };
@@ -39,12 +33,4 @@ const mount: Mount<NodeAdapter> = {
       return listen();
     };
   },
-};
-
-export function plugin(websocket?: WSOptions): ServerPlugin {
-  return createPlugin(mount, websocket);
-}
-
-export function serve(options: ServeOptions): WebSocketServer<NodeAdapter> {
-  return serveHttp(withPlugin(options, plugin)) as Server as WebSocketServer<NodeAdapter>;
-}
+});

@@ -20,12 +20,31 @@ export interface WebSocketServer<Adapter = AdapterInstance> extends Server {
 export interface Mount<Adapter extends AdapterInstance> {
   name: keyof NonNullable<WSOptions["options"]>;
   createAdapter(options: AdapterOptions): Adapter;
+  serveHttp(options: ServerOptions): Server;
   prepare?(server: Server, adapter: Adapter): void;
   /** For runtimes whose upgrades arrive at `fetch`. */
   upgrade?(request: ServerRequest, adapter: Adapter): Promise<Response | undefined>;
 }
 
-export function createPlugin<Adapter extends AdapterInstance>(
+export interface ServerEntry<Adapter> {
+  plugin: (websocket?: WSOptions) => ServerPlugin;
+  serve: (options: ServeOptions) => WebSocketServer<Adapter>;
+}
+
+/** The exports of `anyws/server` for one runtime. */
+export function createServerEntry<Adapter extends AdapterInstance>(
+  mount: Mount<Adapter>,
+): ServerEntry<Adapter> {
+  return {
+    plugin: (websocket) => createPlugin(mount, websocket),
+    serve({ websocket, ...options }) {
+      const plugins = [...(options.plugins ?? []), createPlugin(mount, websocket)];
+      return mount.serveHttp({ ...options, plugins } as ServerOptions) as WebSocketServer<Adapter>;
+    },
+  };
+}
+
+function createPlugin<Adapter extends AdapterInstance>(
   mount: Mount<Adapter>,
   websocket: WSOptions = {},
 ): ServerPlugin {
@@ -54,13 +73,6 @@ export function createPlugin<Adapter extends AdapterInstance>(
       await closeServer(force);
     };
   };
-}
-
-export function withPlugin(
-  { websocket, ...options }: ServeOptions,
-  plugin: (websocket?: WSOptions) => ServerPlugin,
-): ServerOptions {
-  return { ...options, plugins: [...(options.plugins ?? []), plugin(websocket)] } as ServerOptions;
 }
 
 /** Runs the server's other middleware and its `fetch`, so that they can refuse an upgrade. */
