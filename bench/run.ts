@@ -1,9 +1,9 @@
 // npm run bench -- [runtimes] [loads]. With none named, it runs them all. Linux only.
 import { execFileSync } from "node:child_process";
 import type { RuntimeName } from "../scripts/runtimes.ts";
+import { startProxies, startRedisPairs } from "./chains.ts";
 import { contender, serversFor, startPinned } from "./contenders.ts";
 import { idle, type Load, relayLoads, serverLoads, syncLoads } from "./loads.ts";
-import { startProxies, startRedisPairs } from "./chains.ts";
 import { type Contender, measure, median } from "./measure.ts";
 import { memoryPerConnection } from "./memory.ts";
 

@@ -4,11 +4,11 @@ import type { Core } from "../../src/core/core.ts";
 import { type WSError, wrapError } from "../../src/core/errors.ts";
 import type { PeerHookName, PeerHooks } from "../../src/core/hooks.ts";
 import { CorePeer } from "../../src/core/peer.ts";
+import { StandardTransport } from "../../src/core/standard-transport.ts";
 import { OPEN } from "../../src/core/states.ts";
 import { waitAtMost } from "../../src/core/timers.ts";
 import type { Peer, PeerContext } from "../../src/core/types.ts";
 import { resolveHooks } from "../../src/core/upgrade.ts";
-import { StandardTransport } from "../../src/core/standard-transport.ts";
 import { type Attachment, ENDED } from "./attachment.ts";
 import type { WorkerSocket } from "./socket.ts";
 

@@ -1,6 +1,6 @@
 import { Core } from "../../src/core/core.ts";
-import type { AdapterOptions } from "../../src/core/types.ts";
 import { StandardTransport } from "../../src/core/standard-transport.ts";
+import type { AdapterOptions } from "../../src/core/types.ts";
 import { handledResponse, upgradeUnlessGone } from "../shared/fetch.ts";
 import { connectOptions, createPair, listen } from "./socket.ts";
 import type { WorkerContext } from "./types.ts";

@@ -1,8 +1,8 @@
 import { Core } from "../../src/core/core.ts";
 import { WSError } from "../../src/core/errors.ts";
 import { connectionOf } from "../../src/core/peer.ts";
-import type { ResolveHooks } from "../../src/core/types.ts";
 import { closeQuietly, StandardTransport } from "../../src/core/standard-transport.ts";
+import type { ResolveHooks } from "../../src/core/types.ts";
 import { handledResponse } from "../shared/fetch.ts";
 import { readAttachment } from "./attachment.ts";
 import { DurableConnection, uncloneableKeys } from "./durable-connection.ts";

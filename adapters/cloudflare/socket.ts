@@ -1,8 +1,8 @@
 import type { Acceptance, ConnectOptions } from "../../src/core/adapter.ts";
 import { isSendableCode, LOST, NO_STATUS, PROTOCOL_ERROR } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
-import { endWithFault } from "../shared/fault.ts";
 import { closeQuietly, onMessage } from "../../src/core/standard-transport.ts";
+import { endWithFault } from "../shared/fault.ts";
 import { responseHeaders } from "../shared/fetch.ts";
 
 export interface WorkerSocket extends WebSocket {

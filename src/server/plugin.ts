@@ -20,7 +20,7 @@ export interface WebSocketServer<Adapter = AdapterInstance> extends Server {
 export interface Mount<Adapter extends AdapterInstance> {
   name: keyof NonNullable<WSOptions["options"]>;
   createAdapter(options: AdapterOptions): Adapter;
-  serveHttp(options: ServerOptions): Server;
+  serveHttp(options: ServerOptions): object;
   prepare?(server: Server, adapter: Adapter): void;
   /** For runtimes whose upgrades arrive at `fetch`. */
   upgrade?(request: ServerRequest, adapter: Adapter): Promise<Response | undefined>;

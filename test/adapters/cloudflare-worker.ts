@@ -1,8 +1,8 @@
+import cloudflareAdapter from "anyws/adapters/cloudflare";
 // A Worker with routes for what a test cannot do from outside: evict an object, or publish into it.
 import { DurableObject } from "cloudflare:workers";
-import unsafe from "workerd:unsafe";
-import cloudflareAdapter from "anyws/adapters/cloudflare";
 import { app } from "host:app";
+import unsafe from "workerd:unsafe";
 
 const ws = cloudflareAdapter(app);
 let constructed = 0;
