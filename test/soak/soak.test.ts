@@ -101,15 +101,16 @@ describe.each(
     await churn(total * 0.7, total);
     await server.expectNothingLeft();
     // Some memory returns only seconds after a collection. workerd shows no heap at all.
-    const [kind, allowed] = runtime === "cloudflare" ? ["resident", 200] : ["heap", 4];
     let late;
-    await expect
-      .poll(async () => (late = await weigh())[kind] - early[kind], {
-        timeout: 60_000,
-        interval: 3000,
-      })
-      .toBeLessThan(allowed);
-    console.log(`${kind} ${early[kind].toFixed(1)} to ${late[kind].toFixed(1)} MiB`);
+    const growth = async () => {
+      late = await weigh();
+      return { heap: late.heap - early.heap, resident: late.resident - early.resident };
+    };
+    const isFlat = ({ heap, resident }) =>
+      runtime === "cloudflare" ? resident < 200 : heap < 2 && resident < 64;
+    await expect.poll(growth, { timeout: 60_000, interval: 3000 }).toSatisfy(isFlat);
+    for (const kind of ["heap", "resident"])
+      console.log(`${kind} ${early[kind].toFixed(1)} to ${late[kind].toFixed(1)} MiB`);
   });
 
   test("many connections are held, at no worse than linear cost", async () => {
