@@ -50,8 +50,11 @@ export const counted = ({ anyws, args, sleep }) => {
     async control(adapter, command) {
       if (command === "close") return adapter.close();
       if (command === "heap") {
-        for (let pass = 0; pass < 3; pass++, await sleep(30))
-          (globalThis.Bun?.gc ?? globalThis.gc)?.(true);
+        for (let pass = 0; pass < 3; pass++, await sleep(30)) {
+          // To V8 the same argument would mean a minor collection.
+          if (globalThis.Bun) Bun.gc(true);
+          else globalThis.gc?.();
+        }
         return globalThis.process?.memoryUsage().heapUsed;
       }
       return {

@@ -100,17 +100,13 @@ describe.each(
     const early = await weigh();
     await churn(total * 0.7, total);
     await server.expectNothingLeft();
-    // Some memory returns only seconds after a collection. workerd shows no heap at all.
-    let late;
-    const growth = async () => {
-      late = await weigh();
-      return { heap: late.heap - early.heap, resident: late.resident - early.resident };
-    };
-    const isFlat = ({ heap, resident }) =>
-      runtime === "cloudflare" ? resident < 200 : heap < 2 && resident < 64;
-    await expect.poll(growth, { timeout: 60_000, interval: 3000 }).toSatisfy(isFlat);
-    for (const kind of ["heap", "resident"])
+    const late = await weigh();
+    // workerd shows no heap, and cannot be made to collect.
+    const allowed = runtime === "cloudflare" ? { resident: 200 } : { heap: 2, resident: 64 };
+    for (const [kind, mebibytes] of Object.entries(allowed)) {
       console.log(`${kind} ${early[kind].toFixed(1)} to ${late[kind].toFixed(1)} MiB`);
+      expect(late[kind] - early[kind], kind).toBeLessThan(mebibytes);
+    }
   });
 
   test("many connections are held, at no worse than linear cost", async () => {
