@@ -32,6 +32,8 @@ function listen(socket: DenoSocket, connection: Connection): void {
     socket.onopen = socket.onmessage = socket.onerror = socket.onclose = null;
     transport.stopIdleTimer();
   };
+  // A hundredth of the timeout, by which a silent peer's ping and end may then come early.
+  transport.restartIdleTimerAtMostEvery(connection.core.limits.idleTimeout * 10);
   socket.binaryType = "arraybuffer";
   socket.onopen = () => connection.open(transport);
   socket.onmessage = ({ data }) => onMessage(connection, data);

@@ -1,8 +1,8 @@
 import { INTERNAL_ERROR } from "../../src/core/close-codes.ts";
 import { StandardTransport } from "../../src/core/standard-transport.ts";
 
-// Deno's public API cannot close a socket cleanly or cut it, so this file uses three of a socket's
-// internal slots. Where a version of Deno lacks one, the public behaviour remains.
+// Deno's public API cannot close a socket cleanly, cut it or reach its idle timer, so this file uses
+// a socket's internal slots. Where a version of Deno lacks one, the public behaviour remains.
 
 interface Internals {
   tryClose?(resource: unknown): void;
@@ -19,6 +19,10 @@ function internals(): Internals | undefined {
   return (Deno?.[Deno.internal] as { core?: Internals } | undefined)?.core;
 }
 
+function findSlot(holder: object, name: string): symbol | undefined {
+  return Object.getOwnPropertySymbols(holder).find((slot) => slot.description === name);
+}
+
 export class DenoTransport extends StandardTransport<DenoSocket> {
   /**
    * In the server's role, Deno resets the connection when a message crosses its Close frame, which
@@ -26,25 +30,36 @@ export class DenoTransport extends StandardTransport<DenoSocket> {
    */
   override close(code: number, reason: string): void {
     super.close(code, reason);
-    const role = this.#slot("[[role]]");
+    const role = findSlot(this.native, "[[role]]");
     if (role && this.native[role] === SERVER_ROLE) this.native[role] = CLIENT_ROLE;
   }
 
   /** Sends that are under way keep the connection until they have left. */
   terminate(): void {
-    const resource = this.#slot("[[rid]]");
+    const resource = findSlot(this.native, "[[rid]]");
     const tryClose = internals()?.tryClose;
     if (resource && tryClose) tryClose(this.native[resource]);
     else super.close(INTERNAL_ERROR);
   }
 
-  /** Deno leaves the idle timer of a broken socket running, and it holds the socket's memory. */
-  stopIdleTimer(): void {
-    const timer = this.#slot("[[idleTimeoutTimeout]]");
-    if (timer && this.native[timer]) internals()?.cancelTimer?.(this.native[timer]);
+  /** Deno replaces the timer on every message, which is a tenth of the cost of an echo. */
+  restartIdleTimerAtMostEvery(ms: number): void {
+    const slot = findSlot(WebSocket.prototype, "[[serverHandleIdleTimeout]]");
+    const restart = slot && this.native[slot];
+    if (!slot || typeof restart !== "function") return;
+    let restartedAt = 0;
+    this.native[slot] = (): void => {
+      const now = Date.now();
+      // The clock may be set back.
+      if (Math.abs(now - restartedAt) < ms) return;
+      restartedAt = now;
+      restart.call(this.native);
+    };
   }
 
-  #slot(name: string): symbol | undefined {
-    return Object.getOwnPropertySymbols(this.native).find((slot) => slot.description === name);
+  /** Deno leaves the idle timer of a broken socket running, and it holds the socket's memory. */
+  stopIdleTimer(): void {
+    const timer = findSlot(this.native, "[[idleTimeoutTimeout]]");
+    if (timer && this.native[timer]) internals()?.cancelTimer?.(this.native[timer]);
   }
 }

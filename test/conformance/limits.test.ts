@@ -142,6 +142,16 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
     },
   );
 
+  needs("idle timeout")("idleTimeout: messages count as life, until they stop", async () => {
+    const server = await start(limited, { idleTimeout: 1 });
+    const client = await server.raw();
+    for (const until = Date.now() + 2000; Date.now() < until;) {
+      client.write(frame(TEXT, "abc"));
+      expect(await client.text()).toBe("3");
+    }
+    expect(await server.next()).toEqual([1006]);
+  });
+
   needs("slow transfer")(
     "idleTimeout: a slow upload counts as life, and a dead peer still goes",
     async () => {
