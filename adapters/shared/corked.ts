@@ -128,7 +128,7 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
 
   #write(message: Outgoing): void {
     // Asked to compress, the engines copy a large message even when compression is off.
-    const compress = this.#mayCompress && message.options?.compress !== false;
+    const compress = message.options?.compress ?? this.#mayCompress;
     if (!this.write(message, compress)) this.#isCongested = true;
   }
 

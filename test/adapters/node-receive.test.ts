@@ -39,7 +39,8 @@ test("a frame whose end waits in a paused socket arrives whole when the socket c
   const bytes = frame(BINARY, numbered(100));
 
   client.write(bytes.subarray(0, 33));
-  await once(socket, "data");
+  const [start] = await once(socket, "data");
+  expect(start.subarray(2, 6)).toEqual(NO_KEY);
   ws.pause();
   client.write(bytes.subarray(33));
   await expect.poll(() => socket.readableLength).toBe(bytes.length - 33);
