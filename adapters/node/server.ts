@@ -11,8 +11,9 @@ export type { ServeOptions, WebSocketServer } from "../../src/server/plugin.ts";
 /** srvx's request only imitates the platform's, so `new Request(request)` throws on it. */
 function withRealRequest(request: ServerRequest): ServerRequest & LazyRequest {
   const toRequest = (): Request => {
-    const { url, method, headers, runtime, ip } = request;
-    return Object.assign(new Request(url, { method, headers: [...headers] }), { runtime, ip });
+    const { url, method, headers, runtime, ip, _url } = request;
+    const real = new Request(url, { method, headers: [...headers] });
+    return Object.assign(real, { runtime, ip, _url, _request: real });
   };
   return Object.assign(request, { toRequest });
 }

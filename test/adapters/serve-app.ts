@@ -7,7 +7,9 @@ const hooks = {
   upgrade(request) {
     const copies = [request, request.clone(), new Request(request)];
     const seen = copies.map(({ url, headers }) => [new URL(url).pathname, headers.get("x-a")]);
-    return { context: { request: { seen, runtime: request.runtime?.name, ip: request.ip } } };
+    const { runtime, ip, _url, _request } = request;
+    const onNode = runtime?.name === "node" ? [_url.pathname, _request.method] : undefined;
+    return { context: { request: { seen, runtime: runtime?.name, ip, onNode } } };
   },
   message: (peer) => peer.send(peer.context.request),
   open(peer) {

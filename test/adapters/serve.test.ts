@@ -39,6 +39,7 @@ describe.each(["node", "bun", "deno", "cloudflare"])("%s", (runtime) => {
       seen: Array.from({ length: 3 }, () => ["/request", "1"]),
       // On Cloudflare the hooks run in the Durable Object, which srvx's additions do not reach.
       ...(runtime !== "cloudflare" && { runtime, ip: "127.0.0.1" }),
+      ...(runtime === "node" && { onNode: ["/request", "GET"] }),
     });
   });
 
