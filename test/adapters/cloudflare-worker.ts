@@ -1,5 +1,6 @@
-import cloudflareAdapter from "anyws/adapters/cloudflare";
 // A Worker with routes for what a test cannot do from outside: evict an object, or publish into it.
+
+import cloudflareAdapter from "anyws/adapters/cloudflare";
 import { DurableObject } from "cloudflare:workers";
 import { app } from "host:app";
 import unsafe from "workerd:unsafe";
