@@ -1,3 +1,7 @@
+import { execFileSync } from "node:child_process";
+import { rmSync } from "node:fs";
+import { createRequire } from "node:module";
+import { resolve } from "node:path";
 import { defineBuildConfig } from "unbuild";
 
 const adapters = ["node", "uws", "bun", "deno", "cloudflare", "sse", "memory"];
@@ -22,6 +26,17 @@ const entries = {
   "dial/cloudflare": "adapters/cloudflare/dial",
 };
 
+const declarations = resolve(".tmp/declarations");
+
+/** Given sources, the bundler of declarations starts a compiler for each folder, and needs 3 GB. */
+function emitDeclarations(): void {
+  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  const flags = ["--noEmit", "false", "--declaration", "--emitDeclarationOnly", "--noCheck"];
+  rmSync(declarations, { recursive: true, force: true });
+  const folders = ["--rootDir", ".", "--outDir", declarations];
+  execFileSync(process.execPath, [tsc, ...flags, ...folders], { stdio: "inherit" });
+}
+
 export default defineBuildConfig({
   entries: Object.entries(entries).map(([name, input]) => ({ name, input })),
   declaration: "node16",
@@ -39,10 +54,15 @@ export default defineBuildConfig({
         if (log.code !== "EMPTY_BUNDLE") print(level, log);
       };
     },
-    // Nothing outside the package imports a dialler, so they need no types.
     "rollup:dts:options"(_context, options) {
-      const inputs = Object.entries(options.input as Record<string, string>);
-      options.input = Object.fromEntries(inputs.filter(([name]) => !name.startsWith("dial/")));
+      emitDeclarations();
+      // It would compile each declaration to nothing.
+      options.plugins = options.plugins.filter(({ name }) => name !== "esbuild");
+      // Nothing outside the package imports a dialler, so they need no types.
+      const typed = Object.entries(entries).filter(([name]) => !name.startsWith("dial/"));
+      options.input = Object.fromEntries(
+        typed.map(([name, input]) => [name, resolve(declarations, `${input}.d.ts`)]),
+      );
     },
   },
 });
