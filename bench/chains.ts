@@ -4,8 +4,8 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { findProgram, freePort, startRedis } from "../scripts/brokers.ts";
-import { launch } from "../scripts/launch.ts";
+import { findProgram, freePort, startRedis } from "../harness/brokers.ts";
+import { launch } from "../harness/launch.ts";
 import { contender, SERVER_CORE, startPinned } from "./contenders.ts";
 import type { Contender } from "./measure.ts";
 

@@ -1,5 +1,5 @@
-import { launch, type Launched, type LaunchOptions } from "../scripts/launch.ts";
-import type { RuntimeName } from "../scripts/runtimes.ts";
+import { launch, type Launched, type LaunchOptions } from "../harness/launch.ts";
+import type { RuntimeName } from "../harness/runtimes.ts";
 import type { Load } from "./loads.ts";
 import type { Contender } from "./measure.ts";
 

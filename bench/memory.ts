@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { LaunchOptions } from "../scripts/launch.ts";
-import { gcArgs, type RuntimeName } from "../scripts/runtimes.ts";
+import type { LaunchOptions } from "../harness/launch.ts";
+import { gcArgs, type RuntimeName } from "../harness/runtimes.ts";
 import { startPinned } from "./contenders.ts";
 import { Generator } from "./generator.ts";
 import type { Load } from "./loads.ts";

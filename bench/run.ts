@@ -1,6 +1,6 @@
 // npm run bench -- [runtimes] [loads]. With none named, it runs them all. Linux only.
 import { execFileSync } from "node:child_process";
-import type { RuntimeName } from "../scripts/runtimes.ts";
+import type { RuntimeName } from "../harness/runtimes.ts";
 import { startProxies, startRedisPairs } from "./chains.ts";
 import { contender, serversFor, startPinned } from "./contenders.ts";
 import { idle, type Load, relayLoads, serverLoads, syncLoads } from "./loads.ts";

@@ -1,9 +1,9 @@
 // npm start -- [node | uws | bun | deno | cloudflare | proxy | redis]. PORT picks the port.
 import { join } from "node:path";
 import { build } from "esbuild";
-import { startRedis } from "../scripts/brokers.ts";
-import { launch } from "../scripts/launch.ts";
-import type { RuntimeName } from "../scripts/runtimes.ts";
+import { startRedis } from "../harness/brokers.ts";
+import { launch } from "../harness/launch.ts";
+import type { RuntimeName } from "../harness/runtimes.ts";
 
 const modes = ["node", "uws", "bun", "deno", "cloudflare", "proxy", "redis"];
 const [mode = "node"] = process.argv.slice(2);

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { composeHooks } from "anyws";
 import memoryAdapter from "anyws/adapters/memory";
 import { expect, test } from "vitest";
-import { root } from "../scripts/runtimes.ts";
+import { root } from "../harness/runtimes.ts";
 import { lacking } from "./conformance/abilities.ts";
 import { pages, read, rowsOf, writeExamples } from "./support/docs.ts";
 

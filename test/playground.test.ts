@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { chromium } from "playwright-core";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { findProgram } from "../scripts/brokers.ts";
+import { findProgram } from "../harness/brokers.ts";
 import { connect } from "./support/client.ts";
 import { Mailbox } from "./support/mailbox.ts";
 import { has } from "./support/programs.ts";

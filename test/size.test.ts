@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { expect, test } from "vitest";
-import { root } from "../scripts/runtimes.ts";
+import { root } from "../harness/runtimes.ts";
 
 async function bundle(entry, conditions) {
   const stdin = { contents: `export * as all from "${entry}";`, resolveDir: root };

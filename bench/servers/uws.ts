@@ -1,5 +1,5 @@
 import { mode, port } from "host:app";
-import { listen, uws } from "../../scripts/hosts/uws-engine.ts";
+import { listen, uws } from "../../harness/hosts/uws-engine.ts";
 
 const server = uws.App();
 server.ws<{ topic: string }>("/*", {

@@ -27,7 +27,7 @@ const echo = ({ args, log }) => ({
 
 describe.each(["node", "bun", "deno"])("%s", (runtime) => {
   async function start(options = {}) {
-    const server = await serve(runtime, echo, options, { entry: "scripts/hosts/sse.ts" });
+    const server = await serve(runtime, echo, options, { entry: "harness/hosts/sse.ts" });
     const url = `http://127.0.0.1:${server.port}/`;
 
     /** The stream as text, as a client with no library sees it. */

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { launch } from "../../scripts/launch.ts";
+import { launch } from "../../harness/launch.ts";
 
 test.each([
   ["bun", "node"],

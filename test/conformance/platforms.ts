@@ -1,5 +1,5 @@
 import { beforeEach, describe, test } from "vitest";
-import { type RuntimeName, runtimes } from "../../scripts/runtimes.ts";
+import { type RuntimeName, runtimes } from "../../harness/runtimes.ts";
 import { type App, serve } from "../support/server.ts";
 import { overSse } from "../support/sse.ts";
 import { type Ability, lacking } from "./abilities.ts";

@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
-import { binary, root } from "../../scripts/runtimes.ts";
+import { binary, root } from "../../harness/runtimes.ts";
 import { compile } from "../support/compile.ts";
 import { writeExamples } from "../support/docs.ts";
 

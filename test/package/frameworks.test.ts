@@ -4,8 +4,8 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { expect, inject, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { freePort } from "../../scripts/brokers.ts";
-import { binary } from "../../scripts/runtimes.ts";
+import { freePort } from "../../harness/brokers.ts";
+import { binary } from "../../harness/runtimes.ts";
 import { connect } from "../support/client.ts";
 import { dial } from "../support/raw.ts";
 

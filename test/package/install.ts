@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { root } from "../../scripts/runtimes.ts";
+import { root } from "../../harness/runtimes.ts";
 
 export function npm(cwd: string, ...args: string[]) {
   return execFileSync("npm", [...args, "--loglevel=error"], { cwd, encoding: "utf8" });

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
 import { expect, inject, test } from "vitest";
-import { binary, root } from "../../scripts/runtimes.ts";
+import { binary, root } from "../../harness/runtimes.ts";
 import { compile } from "../support/compile.ts";
 import { npm } from "./install.ts";
 

@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { Generator } from "../../bench/generator.ts";
 import { chat } from "../../bench/loads.ts";
 import { cpuSeconds, median } from "../../bench/measure.ts";
-import { gcArgs } from "../../scripts/runtimes.ts";
+import { gcArgs } from "../../harness/runtimes.ts";
 import { serve } from "../support/server.ts";
 import { counted } from "./app.ts";
 import { hostile, inParallel, startHealthy, visit, withSocket } from "./clients.ts";

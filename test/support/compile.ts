@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { binary } from "../../scripts/runtimes.ts";
+import { binary } from "../../harness/runtimes.ts";
 
 /** Type-checks files as a strict project of their own, and returns the compiler's complaints. */
 export function compile(files: string[], options = {}) {

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { root } from "../../scripts/runtimes.ts";
+import { root } from "../../harness/runtimes.ts";
 
 export const read = (path) => readFileSync(join(root, path), "utf8");
 export const pages = [

@@ -1,4 +1,4 @@
-import { findProgram } from "../../scripts/brokers.ts";
+import { findProgram } from "../../harness/brokers.ts";
 
 /** Whether a system program is there. Without it a suite says that it skips, or in CI fails. */
 export function has(program: string) {

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import type * as Anyws from "anyws";
 import { expect, onTestFinished } from "vitest";
-import { launch, type LaunchOptions } from "../../scripts/launch.ts";
-import type { RuntimeName } from "../../scripts/runtimes.ts";
+import { launch, type LaunchOptions } from "../../harness/launch.ts";
+import type { RuntimeName } from "../../harness/runtimes.ts";
 import { connect } from "./client.ts";
 import { Mailbox } from "./mailbox.ts";
 import { dial } from "./raw.ts";

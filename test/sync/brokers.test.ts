@@ -5,7 +5,7 @@ import pg from "pg";
 import postgres from "postgres";
 import { createClient } from "redis";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { startPostgres, startRedis } from "../../scripts/brokers.ts";
+import { startPostgres, startRedis } from "../../harness/brokers.ts";
 import { has } from "../support/programs.ts";
 import { serve } from "../support/server.ts";
 import { instance, receiveUntil } from "./instances.ts";

@@ -82,7 +82,7 @@ async function bundle(runtime: Runtime, options: LaunchOptions, outfile: string)
   const isWorker = runtime.engine === "workerd";
   const contents = `export const port = ${options.port ?? 0};\n${options.app ?? ""}`;
   await build({
-    entryPoints: [join(root, options.entry ?? `scripts/hosts/${runtime.host}.ts`)],
+    entryPoints: [join(root, options.entry ?? `harness/hosts/${runtime.host}.ts`)],
     outfile,
     bundle: true,
     format: "esm",
