@@ -5,6 +5,7 @@ export default defineConfig({
     testTimeout: 40_000,
     hookTimeout: 120_000,
     maxWorkers: 3,
+    globalSetup: "test/support/install-runtimes.ts",
     chaiConfig: { truncateThreshold: 400 },
     // Tests import the built package by name, as an app does.
     server: { deps: { external: [/\/dist\//] } },

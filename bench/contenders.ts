@@ -1,5 +1,6 @@
 import { launch, type Launched, type LaunchOptions } from "../harness/launch.ts";
 import type { RuntimeName } from "../harness/runtimes.ts";
+import { install } from "../harness/tools.mjs";
 import type { Load } from "./loads.ts";
 import type { Contender } from "./measure.ts";
 
@@ -8,8 +9,10 @@ export const SERVER_CORE = ["taskset", "--cpu-list", "0"];
 export function startPinned(runtime: RuntimeName, options: LaunchOptions): Promise<Launched> {
   return launch(runtime, {
     prefix: SERVER_CORE,
-    // A plain install has neither add-on of ws. A dev dependency brings them, and ADDONS=1 uses them.
-    env: process.env.ADDONS ? {} : { WS_NO_BUFFER_UTIL: "1", WS_NO_UTF_8_VALIDATE: "1" },
+    // A plain install has no add-on of ws. The package of uWebSockets.js brings one.
+    env: process.env.ADDONS
+      ? { NODE_PATH: install("uws") }
+      : { WS_NO_BUFFER_UTIL: "1", WS_NO_UTF_8_VALIDATE: "1" },
     ...options,
   });
 }

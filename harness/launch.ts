@@ -14,6 +14,7 @@ import {
   runtimes,
   workerdConfig,
 } from "./runtimes.ts";
+import { install } from "./tools.mjs";
 
 export interface LaunchOptions {
   /** Source of the `host:app` module, which exports `app`. Imports are relative to the root. */
@@ -57,6 +58,7 @@ export async function launch(name: RuntimeName, options: LaunchOptions): Promise
       DENO_NO_UPDATE_CHECK: "1",
       DO_NOT_TRACK: "1",
       NO_COLOR: "1",
+      ...(runtime.host === "uws" && { NODE_PATH: install("uws") }),
       ...options.env,
     },
     stdio: ["ignore", "pipe", "pipe", "pipe"],
@@ -106,14 +108,14 @@ async function bundle(runtime: Runtime, options: LaunchOptions, outfile: string)
 }
 
 function commandFor(runtime: Runtime, options: LaunchOptions, folder: string): string[] {
-  const { engine } = runtime;
+  const { engine, program = engine } = runtime;
   if (engine === "workerd") {
     const config = join(folder, "config.capnp");
     writeFileSync(config, workerdConfig(runtime, folder, options.port ?? 0, options.ca));
-    return [binary(engine), "serve", config, "--experimental", "--control-fd=3"];
+    return [binary(program), "serve", config, "--experimental", "--control-fd=3"];
   }
   const run = engine === "deno" ? ["run", "--allow-all", "--no-lock"] : [];
-  return [binary(engine), ...run, ...(options.engineArgs ?? []), join(folder, "main.mjs")];
+  return [binary(program), ...run, ...(options.engineArgs ?? []), join(folder, "main.mjs")];
 }
 
 function readPort(child: ChildProcess, exited: Promise<unknown>, options: LaunchOptions) {

@@ -1,9 +1,11 @@
-import { resolve } from "node:path";
+import { binary, root } from "./tools.mjs";
 
-export const root = resolve(import.meta.dirname, "..");
+export { binary, root };
 
 export interface Runtime {
   engine: "node" | "bun" | "deno" | "workerd";
+  /** The program in tools.mjs, where it is not the engine's newest. */
+  program?: string;
   /** The file in hosts/ that mounts an app. */
   host: string;
   compatibilityDate?: string;
@@ -14,6 +16,7 @@ export interface Runtime {
 // Close frames, binary types and reason limits all changed in workerd between these two dates.
 const current = { engine: "workerd", host: "cloudflare", compatibilityDate: "2026-12-01" } as const;
 const old = { ...current, compatibilityDate: "2025-01-01" } as const;
+const april = { ...current, program: "workerd-2026-04", compatibilityDate: "2026-04-26" } as const;
 
 export const runtimes = {
   node: { engine: "node", host: "node" },
@@ -27,6 +30,14 @@ export const runtimes = {
   worker: current,
   "worker-2025": old,
   sse: { engine: "node", host: "sse" },
+  "bun-1.3": { engine: "bun", program: "bun-1.3", host: "bun" },
+  "node-on-bun-1.3": { engine: "bun", program: "bun-1.3", host: "node" },
+  "deno-2.4": { engine: "deno", program: "deno-2.4", host: "deno" },
+  "node-on-deno-2.4": { engine: "deno", program: "deno-2.4", host: "node" },
+  "cloudflare-2026-04": { ...april, isDurable: true },
+  "worker-2026-04": april,
+  "bun-1.2": { engine: "bun", program: "bun-1.2", host: "bun" },
+  "deno-2.2": { engine: "deno", program: "deno-2.2", host: "deno" },
 } satisfies Record<string, Runtime>;
 
 export type RuntimeName = keyof typeof runtimes;
@@ -37,8 +48,10 @@ export function gcArgs(name: RuntimeName): string[] {
   return engine === "node" ? ["--expose-gc"] : engine === "deno" ? ["--v8-flags=--expose-gc"] : [];
 }
 
-export function binary(name: string): string {
-  return name === "node" ? process.execPath : resolve(root, "node_modules/.bin", name);
+/** What has to be installed for a runtime, if anything. */
+export function programOf(name: RuntimeName): string | undefined {
+  const { engine, program = engine, host }: Runtime = runtimes[name];
+  return host === "uws" ? "uws" : program === "node" ? undefined : program;
 }
 
 export function workerdConfig(runtime: Runtime, folder: string, port: number, ca?: string): string {

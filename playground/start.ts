@@ -4,6 +4,7 @@ import { build } from "esbuild";
 import { startRedis } from "../harness/brokers.ts";
 import { launch } from "../harness/launch.ts";
 import type { RuntimeName } from "../harness/runtimes.ts";
+import { link } from "../harness/tools.mjs";
 
 const modes = ["node", "uws", "bun", "deno", "cloudflare", "proxy", "redis"];
 const [mode = "node"] = process.argv.slice(2);
@@ -39,6 +40,7 @@ if (!modes.includes(mode)) {
     await start("node", port, `upstreamPort: ${await start("node", 0)}`),
   );
 } else if (mode === "redis") {
+  link("libraries");
   const broker = await startRedis();
   const setup = `sync: redis({ client: new Redis(${broker.port}, "127.0.0.1"), channel: "chat" })`;
   for (const at of [port, port && port + 1]) {

@@ -4,6 +4,7 @@ import { Core } from "../../src/core/core.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
 import { CorkedTransport, engineIdleTimeout } from "../shared/corked.ts";
 import { upgradeUnlessGone } from "../shared/fetch.ts";
+import { offeringOnly } from "../shared/offer.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import type { BunServer, BunSocket, BunWebSocketHandler } from "./types.ts";
 
@@ -42,6 +43,10 @@ class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSo
     this.native.terminate();
   }
 
+  get canPause(): boolean {
+    return "pause" in this.native;
+  }
+
   pause(): void {
     this.native.pause?.();
   }
@@ -53,6 +58,7 @@ class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSo
 
 interface SocketData {
   connection: Connection;
+  restoreOffer(): void;
   transport: BunTransport | undefined;
 }
 
@@ -72,13 +78,11 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
       const connection = core.connect(request, { remoteAddress });
       const verdict = await upgradeUnlessGone(connection, request);
       if (!verdict || !("protocol" in verdict)) return verdict;
-      // Bun picks the first offered subprotocol unless this header is there, even if empty.
-      const headers = new Headers([
-        ...verdict.headers,
-        ["sec-websocket-protocol", verdict.protocol],
-      ]);
-      const data: SocketData = { connection, transport: undefined };
-      if (server.upgrade(request, { headers, data })) return undefined;
+      const isUpgraded = offeringOnly(verdict.protocol, request.headers, (restoreOffer) => {
+        const data: SocketData = { connection, restoreOffer, transport: undefined };
+        return server.upgrade(request, { headers: new Headers(verdict.headers), data });
+      });
+      if (isUpgraded) return undefined;
       connection.closed();
       return new Response(null, { status: 400 });
     },
@@ -92,6 +96,7 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
       perMessageDeflate,
       open(socket) {
         const data = socket.data as SocketData;
+        data.restoreOffer();
         data.transport = new BunTransport(data.connection, socket, perMessageDeflate);
         data.connection.open(data.transport);
       },

@@ -70,7 +70,7 @@ function createCloudflareAdapter({
       try {
         const namespace = namespaceOf(options, request);
         const stub = await findStub(options, { env, request, context, namespace });
-        if (!stub) return await upgradeAlone(options, request, context, reportNoBinding);
+        if (!stub) return await upgradeAlone(worker, request, context, reportNoBinding);
         const response = stub.fetch(request);
         // If the client leaves and the Worker is stopped first, the object's socket never closes.
         context?.waitUntil(Promise.allSettled([response]));

@@ -1,6 +1,5 @@
 import { Core } from "../../src/core/core.ts";
 import { StandardTransport } from "../../src/core/standard-transport.ts";
-import type { AdapterOptions } from "../../src/core/types.ts";
 import { handledResponse, upgradeUnlessGone } from "../shared/fetch.ts";
 import { connectOptions, createPair, listen } from "./socket.ts";
 import type { WorkerContext } from "./types.ts";
@@ -10,12 +9,15 @@ import type { WorkerContext } from "./types.ts";
  * timer, so each connection has a core to itself, and `onPublish` hears what goes no further.
  */
 export async function upgradeAlone(
-  options: AdapterOptions,
+  worker: Core,
   request: Request,
   context: WorkerContext | undefined,
   onPublish: () => void,
 ): Promise<Response> {
-  const core = new Core({ ...options, sync: () => ({ subscribe() {}, publish: onPublish }) });
+  const core = new Core(
+    { ...worker.options, sync: () => ({ subscribe() {}, publish: onPublish }) },
+    worker,
+  );
   const connection = core.connect(request, connectOptions(request));
   const verdict = await upgradeUnlessGone(connection, request);
   if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();

@@ -5,14 +5,15 @@ import { Core } from "../../src/core/core.ts";
 import { onMessage } from "../../src/core/standard-transport.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
 import { endWithFault } from "../shared/fault.ts";
-import { handledResponse, responseHeaders } from "../shared/fetch.ts";
+import { handledResponse } from "../shared/fetch.ts";
+import { offeringOnly } from "../shared/offer.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { type DenoSocket, DenoTransport } from "./transport.ts";
 
 declare const Deno: {
   upgradeWebSocket(
     request: Request,
-    options: { idleTimeout: number },
+    options: { idleTimeout: number; protocol: string | undefined },
   ): { socket: DenoSocket; response: Response };
 };
 
@@ -48,6 +49,14 @@ function listen(socket: DenoSocket, connection: Connection): void {
   };
 }
 
+function addHeaders(response: Response, headers: [string, string][], core: Core): void {
+  try {
+    for (const [name, value] of headers) response.headers.append(name, value);
+  } catch {
+    core.reportOnce("This Deno cannot add headers to a 101, so they are dropped", "upgrade");
+  }
+}
+
 function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
   requireRuntime("deno");
   const core = new Core(options);
@@ -64,9 +73,10 @@ function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
       if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
       try {
         const { idleTimeout } = core.limits;
-        // Its `protocol` option misses an offer that has no space after the comma.
-        const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout });
-        for (const [name, value] of responseHeaders(verdict)) response.headers.append(name, value);
+        const { socket, response } = offeringOnly(verdict.protocol, request.headers, () =>
+          Deno.upgradeWebSocket(request, { idleTimeout, protocol: verdict.protocol || undefined }),
+        );
+        addHeaders(response, verdict.headers, core);
         listen(socket, connection);
         return response;
       } catch (error) {

@@ -5,6 +5,8 @@ import { type ServerOptions, WebSocket, WebSocketServer } from "ws";
 import type { Acceptance } from "../../src/core/adapter.ts";
 import { offeredProtocols } from "../../src/core/handshake.ts";
 import type { Limits } from "../../src/core/limits.ts";
+import { acceptCovered, isCovered, refuseCovered } from "./old-bun.ts";
+import { isPiped, refusePiped } from "./old-deno.ts";
 import { parseRequest } from "./request.ts";
 import { withOrderedWrites } from "./socket-class.ts";
 import type { NodeOptions } from "./types.ts";
@@ -34,16 +36,17 @@ export class Acceptor {
     request: IncomingMessage,
     socket: Duplex,
     head: Buffer,
-    { headers, protocol, perMessageDeflate }: Acceptance,
+    verdict: Acceptance,
     onOpen: (ws: WebSocket) => void,
   ): void {
+    const { headers, protocol, perMessageDeflate } = verdict;
     const answer = { headers: headers.map(([name, value]) => `${name}: ${value}`), protocol };
     this.#answers.set(request, answer);
     // ws has no setting per connection, but reads this one before `handleUpgrade` returns.
     const { options } = this.#server;
     const serverWide = options.perMessageDeflate;
     options.perMessageDeflate = perMessageDeflate === true ? {} : (perMessageDeflate ?? serverWide);
-    try {
+    const upgrade = (): void =>
       this.#server.handleUpgrade(request, socket, head, (ws) => {
         this.#answers.delete(request);
         if (ws.protocol !== answer.protocol) {
@@ -51,6 +54,9 @@ export class Acceptor {
         }
         onOpen(ws);
       });
+    try {
+      if (isCovered(socket)) acceptCovered(socket, verdict, upgrade);
+      else upgrade();
     } finally {
       options.perMessageDeflate = serverWide;
     }
@@ -77,6 +83,8 @@ export class Acceptor {
 export async function refuse(socket: Duplex, response: Response, timeout: number): Promise<void> {
   const body = Buffer.from(await response.arrayBuffer());
   if (!socket.writable) return void socket.destroy();
+  if (isCovered(socket)) return refuseCovered(socket, response, body);
+  if (isPiped(socket)) return refusePiped(socket);
   const { status, statusText, headers } = response;
   const lines = [
     `HTTP/1.1 ${status} ${statusText || STATUS_CODES[status] || ""}`,

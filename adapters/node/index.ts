@@ -8,6 +8,8 @@ import { ignore } from "../../src/core/timers.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgrading } from "./hand-over.ts";
 import { Acceptor, refuse } from "./handshake.ts";
+import { CoveredTransport } from "./old-bun.ts";
+import { isPiped, PIPE_LIMITS, PipedTransport } from "./old-deno.ts";
 import { isWorthKeeping, parseRequest } from "./request.ts";
 import { NodeTransport, ownsSockets } from "./transport.ts";
 import type { NodeAdapter, NodeNative, NodeOptions } from "./types.ts";
@@ -28,6 +30,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     head: Buffer,
     webRequest?: Request,
   ): Promise<void> {
+    if (isPiped(socket)) core.reportOnce(PIPE_LIMITS, "upgrade");
     const { remoteAddress } = request.socket;
     const parsed = parseRequest(request);
     const connection = core.connect(webRequest ?? parsed, { remoteAddress });
@@ -49,7 +52,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
       acceptor.accept(request, socket, head, verdict, (ws) => {
         stopWatching().off("error", ignore);
         if (ownsSockets) unmaskAhead(socket);
-        const transport = new NodeTransport(connection, ws, socket, request);
+        const transport = new (transportFor(socket))(connection, ws, socket, request);
         connection.open(transport);
         if (!webRequest && !isWorthKeeping(request)) transport.shrinkRequest(parsed);
       });
@@ -71,6 +74,11 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
   }
 
   return { ...core.instance, handleUpgrade, closeAll };
+}
+
+function transportFor(socket: Duplex): typeof NodeTransport {
+  if ("engineSocket" in socket) return CoveredTransport;
+  return isPiped(socket) ? PipedTransport : NodeTransport;
 }
 
 function isTaken(socket: Duplex): boolean {

@@ -1,13 +1,14 @@
 import { IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import type { TLSSocket } from "node:tls";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 
 let pristine: IncomingMessage | undefined;
 
 export function parseRequest(request: IncomingMessage): ParsedRequest {
   const { method = "GET", url = "/", headers, socket } = request;
-  return new ParsedRequest(method, url, headers, "encrypted" in socket);
+  return new ParsedRequest(method, url, headers, (socket as TLSSocket).encrypted === true);
 }
 
 /**

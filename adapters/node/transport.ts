@@ -82,12 +82,16 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
     this.#ws.terminate();
   }
 
+  get canPause(): boolean {
+    return typeof this.#ws.pause === "function";
+  }
+
   pause(): void {
-    this.#ws.pause();
+    if (this.canPause) this.#ws.pause();
   }
 
   resume(): void {
-    this.#ws.resume();
+    if (this.canPause) this.#ws.resume();
   }
 
   isMoving(): boolean {

@@ -24,7 +24,8 @@ export interface Outgoing {
 /** What the core needs from an engine's socket. It is not called once the socket has closed. */
 export interface Transport<Native = unknown> {
   readonly native: Native;
-  readonly bufferedAmount: number;
+  /** `undefined` where the engine cannot tell, which is reported once. */
+  readonly bufferedAmount: number | undefined;
   send(message: Outgoing): void;
   /** The code and the reason are always fit to send. */
   close(code: number, reason: string): void;
@@ -33,6 +34,8 @@ export interface Transport<Native = unknown> {
   terminate?(): void;
   /** With it, the core runs the heartbeat. */
   ping?(data: Uint8Array): void;
+  /** `false` for a version of the engine on which `pause` does nothing. */
+  readonly canPause?: boolean;
   pause?(): void;
   resume?(): void;
   /** Whether a transfer advanced since the last call. The heartbeat counts that as life. */

@@ -22,6 +22,9 @@ import { decide, type Verdict } from "./upgrade.ts";
 /** A backlog this large is followed by a `drain` hook even if the app never looked at it. */
 const BACKPRESSURE_BYTES = 16 * 1024;
 
+const UNMEASURED_BACKLOG =
+  "This runtime cannot measure a backlog, so maxBufferedAmount and waitForDrain have no effect";
+
 const noSocket: Transport = { native: undefined, bufferedAmount: 0, send() {}, close() {} };
 
 /** One client's life cycle. Adapters report events to it, and its Peer acts through it. */
@@ -94,7 +97,7 @@ export class Connection implements AdapterConnection {
   }
 
   get backlog(): number {
-    return this.#isSocketGone ? 0 : this.transport.bufferedAmount;
+    return this.#isSocketGone ? 0 : (this.transport.bufferedAmount ?? 0);
   }
 
   /** Messages that still wait are then not handled. A shutdown is no verdict on the peer. */
@@ -149,6 +152,7 @@ export class Connection implements AdapterConnection {
     if (maxMessagesPerSecond < Infinity) this.#rate = new RateLimit(maxMessagesPerSecond);
     core.connections.add(this);
     core.topics.join(this);
+    if (transport.bufferedAmount === undefined) core.reportOnce(UNMEASURED_BACKLOG, "hook");
     if (transport.ping) core.heartbeat.start();
   }
 
@@ -183,10 +187,10 @@ export class Connection implements AdapterConnection {
     if (this.state !== OPEN) return false;
     const { transport } = this;
     const { maxBufferedAmount } = this.core.limits;
-    if (transport.bufferedAmount <= maxBufferedAmount) return true;
+    if (this.backlog <= maxBufferedAmount) return true;
     // Bytes held back for a batch are not the client's fault.
     transport.flush?.();
-    if (transport.bufferedAmount <= maxBufferedAmount) return true;
+    if (this.backlog <= maxBufferedAmount) return true;
     this.overflow();
     return false;
   }

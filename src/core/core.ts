@@ -33,11 +33,13 @@ export class Core implements AdapterCore {
   readonly heartbeat: Heartbeat;
   /** Ended, but the socket or the `close` hook has not finished. */
   readonly #finishing = new Set<Connection>();
-  readonly #reported = new Set<string>();
+  readonly #reported: Set<string>;
   #shutdown: Promise<void> | undefined;
   #onAllFinished: (() => void) | undefined;
 
-  constructor(options: AdapterOptions) {
+  /** A core that serves for `parent` does not repeat what that has said once. */
+  constructor(options: AdapterOptions, parent?: Core) {
+    this.#reported = parent ? parent.#reported : new Set();
     validateOrigins(options.allowedOrigins);
     this.options = options;
     this.limits = resolveLimits(options);

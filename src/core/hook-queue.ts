@@ -29,7 +29,8 @@ export class HookQueue {
   get isFull(): boolean {
     const { core, transport } = this.#connection;
     // A paused engine still hands over the rest of its last read, whatever the limit is.
-    const floor = transport.pause ? defaultLimits.maxBufferedAmount : 0;
+    const floor =
+      transport.pause && transport.canPause !== false ? defaultLimits.maxBufferedAmount : 0;
     return this.#size > Math.max(core.limits.maxBufferedAmount, floor);
   }
 

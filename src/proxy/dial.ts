@@ -50,6 +50,10 @@ class ClientTransport extends StandardTransport<ClientSocket> {
     }
   }
 
+  get canPause(): boolean {
+    return "pause" in this.native;
+  }
+
   pause(): void {
     this.native.pause?.();
   }

@@ -22,7 +22,10 @@ const upstreamCores = new WeakMap<Core, Core>();
 /** Upstreams are connections too, with their clients' limits, heartbeat and closing rules. */
 function upstreamCoreFor(clientCore: Core): Core {
   let core = upstreamCores.get(clientCore);
-  core ??= new Core({ ...clientCore.limits, maxMessagesPerSecond: Infinity });
+  core ??= new Core(
+    { ...clientCore.limits, maxMessagesPerSecond: Infinity, onError: clientCore.options.onError },
+    clientCore,
+  );
   upstreamCores.set(clientCore, core);
   return core;
 }

@@ -1,13 +1,9 @@
 import { beforeEach, describe, test } from "vitest";
-import { type RuntimeName, runtimes } from "../../harness/runtimes.ts";
+import type { RuntimeName } from "../../harness/runtimes.ts";
+import { runtimeNames } from "../support/install-runtimes.ts";
 import { type App, serve } from "../support/server.ts";
 import { overSse } from "../support/sse.ts";
 import { type Ability, lacking } from "./abilities.ts";
-
-const chosen = process.env.RUNTIMES?.split(",");
-export const runtimeNames = (Object.keys(runtimes) as RuntimeName[]).filter(
-  (name) => chosen?.includes(name) ?? true,
-);
 
 /** Declares the same tests for every runtime. `needs` skips a test where a platform cannot pass. */
 export function onEveryRuntime(
@@ -23,7 +19,7 @@ function kitFor(runtime: RuntimeName) {
   let skip;
   beforeEach((context) => void (skip = () => context.skip("It needs a raw WebSocket.")));
   const can = (ability: Ability) =>
-    !lacking[ability].some((name) => name === runtime || `${name}-2025` === runtime);
+    !lacking[ability].some((name) => name === runtime || name === runtime.replace(/-\d.*/, ""));
   return {
     runtime,
     can,

@@ -3,6 +3,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
 import { binary, root } from "../../harness/runtimes.ts";
+import { install } from "../../harness/tools.mjs";
 import { compile } from "../support/compile.ts";
 import { writeExamples } from "../support/docs.ts";
 
@@ -11,7 +12,7 @@ test("the docs' examples compile, each with its runtime's real types", async () 
   const own = (name) => join(root, "node_modules", name);
   const links = {
     anyws: "crossws",
-    "uWebSockets.js": own("@trufflesuite/uws-js-unofficial"),
+    "uWebSockets.js": join(install("uws"), "@trufflesuite/uws-js-unofficial"),
     zod: own("zod"),
     ioredis: own("ioredis"),
     pg: own("pg"),

@@ -160,7 +160,9 @@ describe("the SSE format, version 1", () => {
       if (token) continue;
       token = /"token":"(.*?)"/.exec(stream)[1];
       const headers = { "x-anyws-token": token };
-      void sse.fetch(new Request(url, { method: "POST", headers, body: Buffer.from(posted, "hex") }));
+      void sse.fetch(
+        new Request(url, { method: "POST", headers, body: Buffer.from(posted, "hex") }),
+      );
     }
     expect(stream).toBe(opening(token) + events + closing);
   });
@@ -169,8 +171,12 @@ describe("the SSE format, version 1", () => {
     const posts = new Mailbox();
     let stream;
     const server = createServer(async (request, response) => {
-      if (request.method === "GET") return (stream = response).write(`${opening("t")}:\n\n${events}`);
-      posts.put([request.headers["x-anyws-token"], Buffer.concat(await request.toArray()).toString("hex")]);
+      if (request.method === "GET")
+        return (stream = response).write(`${opening("t")}:\n\n${events}`);
+      posts.put([
+        request.headers["x-anyws-token"],
+        Buffer.concat(await request.toArray()).toString("hex"),
+      ]);
       response.writeHead(204).end();
       stream.end(closing);
     });

@@ -35,7 +35,8 @@ export function loadSurface() {
       .filter(({ valueDeclaration: node }) => !node || !isHidden(node))
       .map((member) => [`.${member.name}`, checker.getTypeOfSymbol(member)]);
     for (const signature of [...type.getCallSignatures(), ...type.getConstructSignatures()]) {
-      if (!isOwn({ declarations: [signature.declaration ?? program.getSourceFile(probe)] })) continue;
+      if (!isOwn({ declarations: [signature.declaration ?? program.getSourceFile(probe)] }))
+        continue;
       const result = signature.getReturnType();
       steps.push(["()", checker.getAwaitedType(result) ?? result]);
       for (const [index, parameter] of signature.parameters.entries())
@@ -46,10 +47,14 @@ export function loadSurface() {
 
   const roots = program.getSourceFile(probe).statements.flatMap(({ moduleSpecifier }) =>
     checker.getExportsOfModule(checker.getSymbolAtLocation(moduleSpecifier)).flatMap((symbol) => {
-      const target = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+      const target =
+        symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
       const name = `${moduleSpecifier.text} ${symbol.name}`;
       return [
-        target.flags & ts.SymbolFlags.Type && [`${name}:type`, checker.getDeclaredTypeOfSymbol(target)],
+        target.flags & ts.SymbolFlags.Type && [
+          `${name}:type`,
+          checker.getDeclaredTypeOfSymbol(target),
+        ],
         target.flags & ts.SymbolFlags.Value && [`${name}:value`, checker.getTypeOfSymbol(target)],
       ].filter(Boolean);
     }),
@@ -58,7 +63,8 @@ export function loadSurface() {
   return {
     has(path) {
       const [entry, name, ...steps] = path.split(" ");
-      const follow = (options, step) => options.filter(([it]) => it === step).map(([, type]) => type);
+      const follow = (options, step) =>
+        options.filter(([it]) => it === step).map(([, type]) => type);
       return (
         steps.reduce(
           (types, step) => follow(types.flatMap(stepsFrom), step),

@@ -31,6 +31,8 @@ export async function serve<Args>(
   options: LaunchOptions & { imports?: string } = {},
 ) {
   const logs = new Mailbox();
+  /** What an older runtime says that it cannot do. */
+  const notices: string[] = [];
   const stray: string[] = [];
   const server = await launch(runtime, {
     app: `
@@ -49,7 +51,9 @@ export async function serve<Args>(
         ...given,
       };`,
     onLine(line, stream) {
-      if (line.startsWith("log ")) logs.put(JSON.parse(line.slice(4)));
+      if (/^log \["onError","UNSUPPORTED",.*(measure a backlog|This Deno)/.test(line))
+        notices.push(JSON.parse(line.slice(4))[3]);
+      else if (line.startsWith("log ")) logs.put(JSON.parse(line.slice(4)));
       else if (stream === "stdout" || !isEngineNoise(runtime, line)) stray.push(line);
       else if (process.env.DEBUG) console.log(line);
     },
@@ -66,6 +70,7 @@ export async function serve<Args>(
   return {
     ...server,
     logs,
+    notices,
     next: logs.next,
     take: logs.take,
     connect: (path = "/", given = {}) => connect(`ws://127.0.0.1:${port}${path}`, given),

@@ -1,0 +1,69 @@
+// Up to Bun 1.3, node:http and ws are thin covers over Bun.serve. The socket takes no writes, and
+// ws loses the 101's headers and hides the backlog. So this file reaches the engine beneath them.
+import type { ServerResponse } from "node:http";
+import type { Duplex } from "node:stream";
+import type { Acceptance, Outgoing } from "../../src/core/adapter.ts";
+import type { BunServer, BunSocket } from "../bun/types.ts";
+import { offeringOnly } from "../shared/offer.ts";
+import { NodeTransport } from "./transport.ts";
+
+const kEngine = Symbol.for("::bunternal::");
+
+export interface CoveredSocket extends Duplex {
+  _httpMessage: ServerResponse;
+  server: { [kEngine]: Pick<BunServer, "upgrade"> };
+  engineSocket?: BunSocket;
+}
+
+export function isCovered(socket: Duplex): socket is CoveredSocket {
+  const { _httpMessage, server } = socket as Partial<CoveredSocket>;
+  return Boolean(_httpMessage && server?.[kEngine]);
+}
+
+export function refuseCovered(socket: CoveredSocket, response: Response, body: Uint8Array): void {
+  const answer = socket._httpMessage;
+  for (const [name, value] of response.headers) answer.appendHeader(name, value);
+  answer.writeHead(response.status, response.statusText || undefined, { connection: "close" });
+  answer.end(body);
+}
+
+/** Has the engine send the agreed 101 when `accept` asks ws for one, and notes its socket. */
+export function acceptCovered(
+  socket: CoveredSocket,
+  verdict: Acceptance,
+  accept: () => void,
+): void {
+  const { server } = socket;
+  const engine = server[kEngine];
+  server[kEngine] = {
+    upgrade(request, { data }) {
+      server[kEngine] = engine;
+      const handlers = data as { open(engineSocket: BunSocket): void };
+      const { open } = handlers;
+      handlers.open = (engineSocket) => open((socket.engineSocket = engineSocket));
+      return offeringOnly(verdict.protocol, request.headers, () =>
+        engine.upgrade(request, { data, headers: new Headers(verdict.headers) }),
+      );
+    },
+  };
+  try {
+    accept();
+  } finally {
+    server[kEngine] = engine;
+  }
+}
+
+export class CoveredTransport extends NodeTransport {
+  get #engineSocket(): BunSocket {
+    return (this.socket as CoveredSocket).engineSocket!;
+  }
+
+  override get bufferedAmount(): number {
+    return this.#engineSocket.getBufferedAmount();
+  }
+
+  override send({ data }: Outgoing): void {
+    // Past a backlog of 16 MiB, which node:http cannot raise, the engine drops the message.
+    if (this.#engineSocket.send(data) === 0 && data.length > 0) this.connection.overflow();
+  }
+}
