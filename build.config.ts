@@ -19,7 +19,7 @@ const entries = {
   ...Object.fromEntries(servers.map((name) => [`server/${name}`, `adapters/${name}/server`])),
   websocket: "src/client/websocket",
   "websocket/node": "adapters/node/websocket",
-  "websocket/bun-deno": "adapters/shared/websocket",
+  "websocket/bun": "adapters/bun/websocket",
   "websocket/cloudflare": "adapters/cloudflare/websocket",
   "dial/standard": "src/proxy/dial",
   "dial/node": "adapters/node/dial",

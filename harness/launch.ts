@@ -28,7 +28,7 @@ export interface LaunchOptions {
   prefix?: string[];
   engineArgs?: string[];
   env?: Record<string, string>;
-  /** A certificate for workerd to trust. */
+  /** A certificate for workerd or Deno to trust. */
   ca?: string;
   onLine?(line: string, stream: "stdout" | "stderr"): void;
 }
@@ -51,6 +51,7 @@ export async function launch(name: RuntimeName, options: LaunchOptions): Promise
   await bundle(runtime, options, join(folder, "main.mjs"));
 
   const [command, ...args] = [...(options.prefix ?? []), ...commandFor(runtime, options, folder)];
+  if (options.ca) writeFileSync(join(folder, "ca.pem"), options.ca);
   const child = spawn(command!, args, {
     cwd: root,
     env: {
@@ -59,6 +60,7 @@ export async function launch(name: RuntimeName, options: LaunchOptions): Promise
       DO_NOT_TRACK: "1",
       NO_COLOR: "1",
       ...(runtime.host === "uws" && { NODE_PATH: install("uws") }),
+      ...(options.ca && { DENO_CERT: join(folder, "ca.pem") }),
       ...options.env,
     },
     stdio: ["ignore", "pipe", "pipe", "pipe"],

@@ -2,7 +2,7 @@ import type { Adapter, Outgoing, Transport } from "../../src/core/adapter.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { Core } from "../../src/core/core.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
-import { CorkedTransport, engineIdleTimeout } from "../shared/corked.ts";
+import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
 import { upgradeUnlessGone } from "../shared/fetch.ts";
 import { offeringOnly } from "../shared/offer.ts";
 import { requireRuntime } from "../shared/runtime.ts";
@@ -78,6 +78,9 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
       const connection = core.connect(request, { remoteAddress });
       const verdict = await upgradeUnlessGone(connection, request);
       if (!verdict || !("protocol" in verdict)) return verdict;
+      // Until the turn ends, an older Bun still sees an offer that was taken off the request.
+      if (!verdict.protocol && request.headers.has("sec-websocket-protocol"))
+        await new Promise(setImmediate);
       const isUpgraded = offeringOnly(verdict.protocol, request.headers, (restoreOffer) => {
         const data: SocketData = { connection, restoreOffer, transport: undefined };
         return server.upgrade(request, { headers: new Headers(verdict.headers), data });
@@ -88,7 +91,7 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
     },
 
     websocket: {
-      maxPayloadLength: core.limits.maxPayload,
+      maxPayloadLength: engineMaxPayload(core.limits.maxPayload),
       // Past its own limit Bun drops messages and stays open. The core closes the peer instead.
       backpressureLimit: 0,
       idleTimeout: engineIdleTimeout(core.limits.idleTimeout),

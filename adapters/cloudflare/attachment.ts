@@ -1,6 +1,6 @@
 import type { PeerContext } from "../../src/core/types.ts";
 
-/** What a socket keeps through hibernation. A change of shape needs a new version and a migration. */
+/** What a socket keeps through hibernation. Any change but a new optional field needs a new version. */
 export interface Attachment {
   anyws: 1;
   id: string;
@@ -11,6 +11,10 @@ export interface Attachment {
   protocol: string;
   address: string | undefined;
   context: PeerContext;
+  /** `request.cf`, where it fits. */
+  cf?: object;
+  /** The peer needs what only memory holds, such as a proxy's upstream. */
+  isVolatile?: true;
 }
 
 /** Marks a socket whose `close` hook has run, but which workerd still lists. */

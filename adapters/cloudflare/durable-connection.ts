@@ -15,25 +15,50 @@ import type { WorkerSocket } from "./socket.ts";
 /** A connection that keeps its state on its socket, so that it outlives the object's memory. */
 export class DurableConnection extends Connection {
   override peer: Peer = new DurablePeer(this);
-  socket: WorkerSocket | undefined;
   /** Context that `resolve` gave and that cannot be stored. Running `resolve` again restores it. */
   transientKeys: string[] = [];
+  onVolatile: (() => void) | undefined;
+  #store: ((attachment: unknown) => void) | undefined;
+  #amendRequest: ((request: Request) => void) | undefined;
+  #isVolatile: true | undefined;
   #needsHooks = false;
   #resolving: Promise<void> | undefined;
   #isSaveDue = false;
 
-  static restore(core: Core, socket: WorkerSocket, saved: Attachment): DurableConnection {
-    const request = new Request(saved.url, { headers: saved.headers });
+  static restore(
+    core: Core,
+    socket: WorkerSocket,
+    saved: Attachment,
+    amendRequest: (request: Request) => void,
+  ): DurableConnection {
+    const request = new Request(saved.url, { headers: saved.headers, cf: saved.cf } as RequestInit);
+    amendRequest(request);
     Object.assign(request, { context: saved.context });
     const connection = new DurableConnection(core, request, { remoteAddress: saved.address });
-    connection.socket = socket;
+    connection.keepOn(socket);
+    connection.#amendRequest = amendRequest;
     connection.id = saved.id;
     connection.namespace = saved.namespace;
     connection.protocol = saved.protocol;
     connection.#needsHooks = Boolean(core.options.resolve);
     connection.attach(new StandardTransport(socket));
     for (const topic of saved.topics) core.topics.subscribe(connection, topic);
+    if (saved.isVolatile) connection.close(INTERNAL_ERROR, "Upstream connection lost");
     return connection;
+  }
+
+  keepOn(socket: WorkerSocket): void {
+    this.#store = socket.serializeAttachment.bind(socket);
+    socket.serializeAttachment = () => {
+      const advice = "the attachment holds the peer's own state, so use peer.context";
+      this.core.reportOnce(`serializeAttachment is ignored: ${advice}`, "hook");
+    };
+  }
+
+  override markVolatile(): void {
+    this.#isVolatile = true;
+    this.onVolatile?.();
+    this.saveSoon();
   }
 
   /** Throws STATE_NOT_SAVED, and then the earlier attachment stands. */
@@ -49,9 +74,15 @@ export class DurableConnection extends Connection {
       protocol: this.protocol,
       address: this.remoteAddress,
       context: Object.fromEntries(entries.filter(([key]) => !this.transientKeys.includes(key))),
+      isVolatile: this.#isVolatile,
     };
     try {
-      this.socket?.serializeAttachment(attachment);
+      return this.#store?.({ ...attachment, cf: (this.request as { cf?: object }).cf });
+    } catch {
+      // What the app stored comes first.
+    }
+    try {
+      this.#store?.(attachment);
     } catch (cause) {
       const rule = "A peer's context, topics and headers must be cloneable and fit in 16 KiB";
       throw wrapError("STATE_NOT_SAVED", rule, cause);
@@ -86,20 +117,25 @@ export class DurableConnection extends Connection {
     return pending?.then(() => this.saveSoon());
   }
 
+  markEnded(): void {
+    if (this.state === OPEN) this.#store?.(ENDED);
+  }
+
   override closing(code: number, reason: string): void {
-    this.socket?.serializeAttachment(ENDED);
+    this.markEnded();
     super.closing(code, reason);
   }
 
   override closed(code?: number, reason?: string): void {
-    if (this.state === OPEN) this.socket?.serializeAttachment(ENDED);
+    this.markEnded();
     super.closed(code, reason);
   }
 
   /** Functions cannot be stored, so a woken peer's first event asks `resolve` for its hooks. */
   async #resolveAgain(): Promise<void> {
-    const { url, headers } = this.request;
-    const standIn = new DurableConnection(this.core, new Request(url, { headers }), {});
+    const request = new Request(this.request);
+    this.#amendRequest?.(request);
+    const standIn = new DurableConnection(this.core, request, {});
     try {
       const resolving = resolveHooks(standIn);
       if (!(await waitAtMost(this.core.limits.upgradeTimeout, resolving)))
@@ -159,7 +195,7 @@ class DurablePeer extends CorePeer {
   }
 
   override terminate(): void {
-    if (this.readyState === OPEN) this.#connection.socket?.serializeAttachment(ENDED);
+    this.#connection.markEnded();
     super.terminate();
   }
 }

@@ -19,6 +19,13 @@ function internals(): Internals | undefined {
   return (Deno?.[Deno.internal] as { core?: Internals } | undefined)?.core;
 }
 
+/** Before 2.9 a pending read keeps a closed resource's connection open. No feature shows this. */
+function closingCuts(): boolean {
+  const { Deno } = globalThis as { Deno?: { version: { deno: string } } };
+  const [major = 0, minor = 0] = Deno!.version.deno.split(".").map(Number);
+  return major > 2 || (major === 2 && minor >= 9);
+}
+
 function findSlot(holder: object, name: string): symbol | undefined {
   return Object.getOwnPropertySymbols(holder).find((slot) => slot.description === name);
 }
@@ -38,7 +45,7 @@ export class DenoTransport extends StandardTransport<DenoSocket> {
   terminate(): void {
     const resource = findSlot(this.native, "[[rid]]");
     const tryClose = internals()?.tryClose;
-    if (resource && tryClose) tryClose(this.native[resource]);
+    if (resource && tryClose && closingCuts()) tryClose(this.native[resource]);
     else super.close(INTERNAL_ERROR);
   }
 

@@ -3,7 +3,8 @@ import { Duplex } from "node:stream";
 import { WebSocket } from "ws";
 import type { Outgoing } from "../../src/core/adapter.ts";
 import { type Dial, dialWith, readRefusal } from "../../src/proxy/dial.ts";
-import { withOptionsArgument } from "../shared/options-argument.ts";
+import { avoidVectoredWrites, hasOldHttpClient } from "./old-deno.ts";
+import { ownClient } from "./own-client.ts";
 import { withOrderedWrites } from "./socket-class.ts";
 import { NodeTransport } from "./transport.ts";
 
@@ -19,7 +20,14 @@ class UpstreamTransport extends NodeTransport {
 /** Bun and Deno dial with ws too: their own clients hide the handshake, and Deno's cannot pause. */
 export const dial: Dial = (request, upstream) => {
   const { url, protocols, headers, settings } = request;
-  if (isForOwnClient(settings)) return dialWith(withOptionsArgument())(request, upstream);
+  if (isForOwnClient(settings)) return dialWith(ownClient())(request, upstream);
+  // An older Bun's ws is a cover over its own client, and shows nothing more.
+  if (!("setSocket" in WebSocket.prototype)) {
+    const tls = settings.ca && { ca: settings.ca };
+    return dialWith(ownClient())({ ...request, settings: { ...settings, tls } }, upstream);
+  }
+  if (url.protocol === "ws+unix:" && hasOldHttpClient())
+    return Promise.reject(new Error("this Deno cannot dial a Unix socket"));
 
   return new Promise((resolve, reject) => {
     const ws = new UpstreamSocket(url.href, protocols, {
@@ -40,8 +48,10 @@ export const dial: Dial = (request, upstream) => {
     ws.once("open", () => {
       upstream.signal.removeEventListener("abort", giveUp);
       upstream.protocol = ws.protocol;
-      // Bun's ws shows no socket, and none is written to there.
-      upstream.open(new UpstreamTransport(upstream, ws, answer.socket ?? new Duplex(), answer));
+      // On an older Deno, the answer's socket is another. Bun's ws shows none, and needs none.
+      const socket = (ws as { _socket?: Duplex })._socket ?? new Duplex();
+      if (hasOldHttpClient()) avoidVectoredWrites(socket);
+      upstream.open(new UpstreamTransport(upstream, ws, socket, answer));
       resolve(answer.headers["set-cookie"] ?? []);
     });
   });

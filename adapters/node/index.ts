@@ -8,7 +8,7 @@ import { ignore } from "../../src/core/timers.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgrading } from "./hand-over.ts";
 import { Acceptor, refuse } from "./handshake.ts";
-import { CoveredTransport } from "./old-bun.ts";
+import { COVER_LIMITS, CoveredTransport, isCovered } from "./old-bun.ts";
 import { isPiped, PIPE_LIMITS, PipedTransport } from "./old-deno.ts";
 import { isWorthKeeping, parseRequest } from "./request.ts";
 import { NodeTransport, ownsSockets } from "./transport.ts";
@@ -48,6 +48,9 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
       return connection.closed();
     }
     if (!("protocol" in verdict)) return refuse(socket, verdict, core.limits.closeTimeout);
+    const isUndecided = !verdict.protocol && parsed.get("sec-websocket-protocol");
+    if (isCovered(socket) && (isUndecided || verdict.perMessageDeflate))
+      core.reportOnce(COVER_LIMITS, "upgrade");
     try {
       acceptor.accept(request, socket, head, verdict, (ws) => {
         stopWatching().off("error", ignore);

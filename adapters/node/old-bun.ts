@@ -4,10 +4,13 @@ import type { ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import type { Acceptance, Outgoing } from "../../src/core/adapter.ts";
 import type { BunServer, BunSocket } from "../bun/types.ts";
-import { offeringOnly } from "../shared/offer.ts";
+import { responseHeaders } from "../shared/fetch.ts";
 import { NodeTransport } from "./transport.ts";
 
 const kEngine = Symbol.for("::bunternal::");
+
+export const COVER_LIMITS =
+  "This Bun's node:http never compresses, and agrees the first subprotocol if no hook picks one";
 
 export interface CoveredSocket extends Duplex {
   _httpMessage: ServerResponse;
@@ -41,9 +44,7 @@ export function acceptCovered(
       const handlers = data as { open(engineSocket: BunSocket): void };
       const { open } = handlers;
       handlers.open = (engineSocket) => open((socket.engineSocket = engineSocket));
-      return offeringOnly(verdict.protocol, request.headers, () =>
-        engine.upgrade(request, { data, headers: new Headers(verdict.headers) }),
-      );
+      return engine.upgrade(request, { data, headers: new Headers(responseHeaders(verdict)) });
     },
   };
   try {
@@ -60,6 +61,15 @@ export class CoveredTransport extends NodeTransport {
 
   override get bufferedAmount(): number {
     return this.#engineSocket.getBufferedAmount();
+  }
+
+  override get websocket(): undefined {
+    return undefined;
+  }
+
+  /** Later, because the engine may run microtasks inside it, and so hooks in the middle of a call. */
+  override close(code: number, reason: string): void {
+    queueMicrotask(() => super.close(code, reason));
   }
 
   override send({ data }: Outgoing): void {

@@ -1,5 +1,6 @@
 // In an older Deno, node:http hands over a pipe in place of the connection. It passes on nothing
 // but a 101, has no address, and stays open until the client sends or leaves.
+import { ClientRequest } from "node:http";
 import type { Duplex } from "node:stream";
 import { INTERNAL_ERROR } from "../../src/core/close-codes.ts";
 import { NodeTransport } from "./transport.ts";
@@ -17,10 +18,26 @@ export function refusePiped(socket: Duplex): void {
 }
 
 export class PipedTransport extends NodeTransport {
+  constructor(...args: ConstructorParameters<typeof NodeTransport>) {
+    super(...args);
+    avoidVectoredWrites(this.socket);
+  }
+
   /** A Close frame is the only end that the client would see. */
   override terminate(): void {
+    const isFlowing = this.bufferedAmount === 0;
     this.close(INTERNAL_ERROR, "");
-    if (this.socket.writableLength > 1024) super.terminate();
-    else this.socket.end(() => super.terminate());
+    if (isFlowing) this.socket.end(() => super.terminate());
+    else super.terminate();
   }
+}
+
+/** There, a vectored write that fails ends the process. */
+export function avoidVectoredWrites(socket: Duplex): void {
+  socket._writev = undefined;
+}
+
+/** Its client ignores `socketPath`, and would dial localhost. */
+export function hasOldHttpClient(): boolean {
+  return "_createUrlStrFromOptions" in ClientRequest.prototype;
 }

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
+import { setImmediate } from "node:timers";
 import type { Outgoing } from "../../src/core/adapter.ts";
 import {
   encodeLarge,

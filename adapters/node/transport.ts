@@ -4,6 +4,7 @@ import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { RawData, WebSocket } from "ws";
 import type { Outgoing, Transport } from "../../src/core/adapter.ts";
+import { LOST } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { socketUrl } from "../../src/core/peer-socket.ts";
 import type { PeerWebSocket } from "../../src/core/types.ts";
@@ -51,10 +52,14 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   get native(): NodeNative {
     if (this.#request instanceof ParsedRequest)
       this.#request = rebuildRequest(this.#request, this.socket);
-    return { ws: this.websocket as NodeNative["ws"], request: this.#request, socket: this.socket };
+    return { ws: this.#wsWithUrl() as NodeNative["ws"], request: this.#request, socket: this.socket };
   }
 
-  get websocket(): PeerWebSocket {
+  get websocket(): PeerWebSocket | undefined {
+    return this.#wsWithUrl();
+  }
+
+  #wsWithUrl(): PeerWebSocket {
     const ws = this.#ws;
     if (!ws.url) Object.defineProperty(ws, "url", { value: socketUrl(this.connection) });
     return ws as PeerWebSocket;
@@ -148,7 +153,9 @@ function onError(this: WebSocket, error: Error): void {
 }
 
 function onClose(this: WebSocket, code: number, reason: Buffer): void {
-  connectionOf(this).closed(code, String(reason));
+  // An older Bun names a fault only in the reason.
+  if (code === LOST && reason?.length) endWithFault(connectionOf(this), new Error(String(reason)));
+  else connectionOf(this).closed(code, String(reason));
 }
 
 /** ws answers a client's FIN by ending the socket, and would wait for ever on a backlog. */

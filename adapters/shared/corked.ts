@@ -1,6 +1,7 @@
 import type { Outgoing } from "../../src/core/adapter.ts";
 import { LOST, NO_STATUS } from "../../src/core/close-codes.ts";
 import type { Connection } from "../../src/core/connection.ts";
+import { MAX_INT32 } from "../../src/core/limits.ts";
 import { endWithFault } from "./fault.ts";
 
 // Bun's server grew out of uWebSockets, so the two share this way of sending. Each send is a system
@@ -27,6 +28,11 @@ function flushAll(): void {
  */
 export function engineIdleTimeout(idleTimeout: number): number {
   return idleTimeout >= 8 && idleTimeout <= 900 ? Math.ceil(idleTimeout / 4) * 4 + 8 : 0;
+}
+
+/** At its own limit an engine may cut with no Close frame. Within the margin the core sends 1009. */
+export function engineMaxPayload(maxPayload: number): number {
+  return Math.min(maxPayload + 1024 * 1024, MAX_INT32);
 }
 
 export interface CorkableSocket {

@@ -2,9 +2,8 @@ import { Buffer } from "node:buffer";
 import type { Adapter, Outgoing, Transport } from "../../src/core/adapter.ts";
 import type { Connection } from "../../src/core/connection.ts";
 import { Core } from "../../src/core/core.ts";
-import { MAX_INT32 } from "../../src/core/limits.ts";
 import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
-import { CorkedTransport, engineIdleTimeout } from "../shared/corked.ts";
+import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { addressOf, copyRequest, writeHead } from "./handshake.ts";
 import type { UWSBehavior, UWSRequest, UWSResponse, UWSSettings, UWSSocket } from "./types.ts";
@@ -24,8 +23,6 @@ export interface UWSAdapter extends AdapterInstance {
 
 const SENT = 1;
 const SHARED_COMPRESSOR = 1;
-/** At its own limit the engine cuts with no Close frame. Within this margin the core sends 1009. */
-const PAYLOAD_MARGIN = 1024 * 1024;
 
 class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSocket> {
   protected write({ raw, isBinary }: Outgoing, compress: boolean): boolean {
@@ -93,7 +90,7 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter
     compression: options.perMessageDeflate ? SHARED_COMPRESSOR : 0,
     sendPingsAutomatically: false,
     ...uws,
-    maxPayloadLength: Math.min(core.limits.maxPayload + PAYLOAD_MARGIN, MAX_INT32),
+    maxPayloadLength: engineMaxPayload(core.limits.maxPayload),
     // Past its own limit the engine skips messages and stays open. The core closes the peer instead.
     maxBackpressure: 0,
     idleTimeout: engineIdleTimeout(core.limits.idleTimeout),

@@ -1,4 +1,5 @@
 import { EventError } from "../events/error.ts";
+import { PROBE } from "../events/probe.ts";
 import type { EventDefinitions } from "../events/types.ts";
 import { createLink } from "./link.ts";
 import type {
@@ -82,7 +83,7 @@ export function createClient<
 
   const link = createLink(url, options, {
     onState: (state: ClientState) => notify(STATE, state),
-    probe: () => (usesEvents ? encode("$ping", undefined, 0) : undefined),
+    probe: () => (usesEvents ? PROBE : undefined),
     onOpen() {
       for (const { data } of queue) link.send(data);
       queue.clear();

@@ -23,7 +23,7 @@ import { decide, type Verdict } from "./upgrade.ts";
 const BACKPRESSURE_BYTES = 16 * 1024;
 
 const UNMEASURED_BACKLOG =
-  "This runtime cannot measure a backlog, so maxBufferedAmount and waitForDrain have no effect";
+  "This runtime cannot measure a socket's backlog, so maxBufferedAmount does not hold there";
 
 const noSocket: Transport = { native: undefined, bufferedAmount: 0, send() {}, close() {} };
 
@@ -205,6 +205,9 @@ export class Connection implements AdapterConnection {
     if (this.hooks.drain && this.backlog > BACKPRESSURE_BYTES) this.watchBacklog();
     return true;
   }
+
+  /** Its hooks hold state in memory alone, which matters where a peer can outlive that. */
+  markVolatile(): void {}
 
   watchBacklog(): DrainWatch {
     return (this.#drain ??= new DrainWatch(this, () => {

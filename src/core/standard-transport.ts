@@ -12,12 +12,15 @@ export interface StandardSocket {
 /** For engines with a standard WebSocket, which cannot ping, pause or cut. */
 export class StandardTransport<Socket extends StandardSocket> implements Transport<Socket> {
   readonly native: Socket;
+  /** The versions of workerd that show no backlog also read a message's bytes after `send`. */
+  readonly #needsCopy: boolean;
 
   constructor(socket: Socket) {
     this.native = socket;
+    this.#needsCopy = !("bufferedAmount" in socket);
   }
 
-  get bufferedAmount(): number {
+  get bufferedAmount(): number | undefined {
     return this.native.bufferedAmount;
   }
 
@@ -25,9 +28,9 @@ export class StandardTransport<Socket extends StandardSocket> implements Transpo
     return this.native.extensions ?? "";
   }
 
-  send({ data }: Outgoing): void {
+  send(message: Outgoing): void {
     try {
-      this.native.send(data);
+      this.native.send((this.#needsCopy ? message.keep() : message).data);
     } catch {
       // workerd throws once a socket has failed. The event that ends the connection follows.
     }

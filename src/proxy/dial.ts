@@ -50,6 +50,13 @@ class ClientTransport extends StandardTransport<ClientSocket> {
     }
   }
 
+  /** The clients of Bun that cannot pause always say 0. */
+  override get bufferedAmount(): number | undefined {
+    return "Bun" in globalThis && !("pause" in WebSocket.prototype)
+      ? undefined
+      : super.bufferedAmount;
+  }
+
   get canPause(): boolean {
     return "pause" in this.native;
   }

@@ -41,6 +41,7 @@ export function createWebSocketProxy(
 
     open(peer) {
       const client = connectionOf(peer)!;
+      client.markVolatile();
       const dialled = tunnels.get(peer);
       if (dialled) return dialled.onClientOpen();
       if (client.isClosedHere) return;

@@ -54,7 +54,7 @@ export class Tunnel {
     upstream.hooks = {
       open: () => this.#onUpstreamOpen(),
       message: (_peer, message) => this.#forward(this.#toClient, message),
-      error: (_peer, error) => void (this.#upstreamError = error),
+      error: (_peer, error) => this.#onUpstreamError(error),
       close: (_peer, details) => this.#onUpstreamClose(details),
     };
     const { maxBufferedAmount } = client.core.limits;
@@ -133,6 +133,12 @@ export class Tunnel {
     clearTimeout(this.#timer);
     if (this.#hasClientOpened) this.#startFlowing(this.#toUpstream);
     else this.#upstream.pause();
+  }
+
+  #onUpstreamError(error: WSError): void {
+    this.#upstreamError = error;
+    // The upstream's hooks are ours, so their failure is not the upstream's fault.
+    if (error.code === "HOOK_FAILED") this.#report(error);
   }
 
   #onUpstreamClose(details: CloseDetails): void {

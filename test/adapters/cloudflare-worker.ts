@@ -6,6 +6,7 @@ import { app } from "host:app";
 import unsafe from "workerd:unsafe";
 
 const ws = cloudflareAdapter(app);
+app.onAdapter?.(ws);
 let constructed = 0;
 
 /** As a program written for crossws has it. */
@@ -32,6 +33,8 @@ export class Sockets extends (app.hasOwnClass ? OwnObject : ws.DurableObject) {
   constructor(state, env) {
     super(state, env);
     constructed++;
+    if (app.autoResponse)
+      state.setWebSocketAutoResponse(new WebSocketRequestResponsePair(...app.autoResponse));
   }
   setAlarm() {
     return this.ctx.storage.setAlarm(Date.now() + 300);
@@ -39,9 +42,22 @@ export class Sockets extends (app.hasOwnClass ? OwnObject : ws.DurableObject) {
   alarm() {
     return ws.publish("t", "from the alarm");
   }
+  /** As an alarm or a route of the app's own would, with no call from the adapter before it. */
+  async closeAll() {
+    const count = ws.peers.size;
+    await ws.close(4000);
+    return count;
+  }
+  fill() {
+    for (let count = this.ctx.getWebSockets().length; count < 32_768; count++) {
+      const socket = new WebSocketPair()[1];
+      this.ctx.acceptWebSocket(socket);
+    }
+  }
   /** Replaces each socket's attachment, as another release might have written it. */
   rewrite(attachment) {
-    for (const socket of this.ctx.getWebSockets()) socket.serializeAttachment(attachment);
+    for (const socket of this.ctx.getWebSockets())
+      WebSocket.prototype.serializeAttachment.call(socket, attachment);
   }
 }
 
@@ -49,12 +65,15 @@ const commands = {
   evict: () => unsafe.evictAllDurableObjects(),
   constructed: () => constructed,
   publish: (_env, ...list) => Promise.all(list.map((args) => ws.publish(...args))).then(() => null),
+  callIn: (env, name, method) => env.$DurableObject.getByName(name)[method](),
   call: (env, method, ...args) => env.$DurableObject.getByName("crossws")[method](...args),
 };
 
 export default {
   async fetch(request, env, ctx) {
-    if (request.headers.has("upgrade")) return ws.handleUpgrade(request, env, ctx);
+    if (request.headers.has("upgrade")) {
+      return ws.handleUpgrade(app.cf ? new Request(request, { cf: app.cf }) : request, env, ctx);
+    }
     const [command, ...args] = JSON.parse(new URL(request.url).searchParams.get("input"));
     try {
       return Response.json((await commands[command](env, ...args)) ?? null);

@@ -9,7 +9,8 @@ const hooks = {
     const seen = copies.map(({ url, headers }) => [new URL(url).pathname, headers.get("x-a")]);
     const { runtime, ip, _url, _request } = request;
     const onNode = runtime?.name === "node" ? [_url.pathname, _request.method] : undefined;
-    return { context: { request: { seen, runtime: runtime?.name, ip, onNode } } };
+    const bindings = runtime?.cloudflare && Object.keys(runtime.cloudflare.env);
+    return { context: { request: { seen, runtime: runtime?.name, ip, onNode, bindings } } };
   },
   message: (peer) => peer.send(peer.context.request),
   open(peer) {

@@ -37,8 +37,8 @@ describe.each(["node", "bun", "deno", "cloudflare"])("%s", (runtime) => {
     client.send("describe");
     expect(await client.json()).toEqual({
       seen: Array.from({ length: 3 }, () => ["/request", "1"]),
-      // On Cloudflare the hooks run in the Durable Object, which srvx's additions do not reach.
-      ...(runtime !== "cloudflare" && { runtime, ip: "127.0.0.1" }),
+      runtime,
+      ...(runtime === "cloudflare" ? { bindings: ["$DurableObject"] } : { ip: "127.0.0.1" }),
       ...(runtime === "node" && { onNode: ["/request", "GET"] }),
     });
   });

@@ -1,22 +1,35 @@
-/** Who lacks each ability. A test keeps the table in docs/runtimes.md equal to this. */
+/**
+ * Who lacks each ability. A name with no version covers all of its versions. A test keeps the table
+ * in docs/runtimes.md equal to this.
+ */
+const oldBun = ["bun-1.3", "node-on-bun-1.3"];
+const workerd = ["cloudflare", "worker"];
+const oldWorkerd = ["cloudflare-2026-04", "worker-2026-04"];
+
 export const lacking = {
   "other connections": ["worker"],
-  ping: ["sse", "deno", "cloudflare", "worker"],
-  "idle timeout": ["sse", "cloudflare", "worker"],
-  "slow transfer": ["node-on-bun", "deno", "cloudflare", "worker"],
-  cut: ["cloudflare", "worker"],
-  "cut a backlog": ["deno", "cloudflare", "worker"],
-  pause: ["uws", "deno", "cloudflare", "worker"],
-  "pause upstream": ["cloudflare", "worker"],
-  "dial options": ["cloudflare", "worker"],
-  "early size check": ["deno", "cloudflare", "worker"],
-  "fault codes": ["uws", "deno", "cloudflare", "worker"],
-  "strict frames": ["uws", "deno", "cloudflare", "worker"],
-  "compression switch": ["sse", "deno", "cloudflare", "worker"],
-  "compression per peer": ["sse", "bun", "deno", "cloudflare", "worker"],
-  "data before the 101": ["uws"],
-  "leaving mid-upgrade": ["worker-2025"],
-  "status text": ["bun", "deno"],
+  ping: ["sse", "deno", ...workerd],
+  "idle timeout": ["sse", ...workerd],
+  "slow transfer": ["node-on-bun", "bun-1.3", "deno", ...workerd],
+  backlog: oldWorkerd,
+  "upstream backlog": [...oldBun, ...oldWorkerd],
+  cut: ["deno-2.4", ...workerd],
+  "cut a backlog": [...oldBun, "deno", ...workerd],
+  pause: ["uws", ...oldBun, "deno", ...workerd],
+  "pause upstream": [...oldBun, ...workerd],
+  "upstream's details": oldBun,
+  "dial options": ["deno-2.4", ...workerd],
+  "early size check": ["node-on-bun-1.3", "deno", ...workerd],
+  "fault codes": ["uws", ...oldBun, "deno", ...workerd],
+  "strict frames": ["uws", ...oldBun, "deno", ...workerd],
+  "compression switch": ["sse", "node-on-bun-1.3", "deno", ...workerd],
+  "compression per peer": ["sse", "node-on-bun-1.3", "bun", "deno", ...workerd],
+  "headers on the 101": ["deno-2.4"],
+  "no subprotocol": ["node-on-bun-1.3"],
+  "data before the 101": ["uws", ...oldBun],
+  "leaving mid-upgrade": ["worker-2025", "worker-2026-04"],
+  "early checks": oldWorkerd,
+  "status text": ["bun", "node-on-bun-1.3", "deno"],
 };
 
 export type Ability = keyof typeof lacking;

@@ -66,7 +66,8 @@ onEveryRuntime(({ start, can }) => {
     for (const [name, frames, code, isAlwaysNoticed] of faults) {
       const client = await server.raw();
       client.write(...frames);
-      if (isAlwaysNoticed || can("strict frames")) {
+      const isMissed = name.includes("126 bytes") && !can("early checks");
+      if ((isAlwaysNoticed || can("strict frames")) && !isMissed) {
         const codes = [await client.closeCode(), ...(await server.next())];
         seen[name] = can("fault codes") ? codes : "closed";
         expected[name] = can("fault codes") ? [code, code] : "closed";

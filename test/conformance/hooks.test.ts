@@ -8,7 +8,7 @@ const traced = ({ log }) => ({
   close: (_peer, { code }) => log("close", code),
 });
 
-onEveryRuntime(({ start, needs }) => {
+onEveryRuntime(({ start, needs, can }) => {
   test("rule 1: open is first, messages keep their order, close is last, on one Peer", async () => {
     const server = await start(({ log }) => {
       let first;
@@ -267,7 +267,7 @@ onEveryRuntime(({ start, needs }) => {
     );
     expect((await server.answer({ path: "/no" })).status).toBe(401);
     const client = await server.connect();
-    expect(client.headers["set-cookie"]).toEqual(["a=1", "b=2"]);
+    if (can("headers on the 101")) expect(client.headers["set-cookie"]).toEqual(["a=1", "b=2"]);
     client.send("x");
     expect(await client.take(2)).toEqual(['{"a":1,"b":2}', "first"]);
   });

@@ -52,7 +52,7 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
     expect(await server.take(2)).toEqual([["MESSAGE_TOO_BIG"], [1009]]);
   });
 
-  needs("other connections")(
+  needs("other connections", "backlog")(
     "maxBufferedAmount: a stalled subscriber is closed with no gap",
     async () => {
       const server = await start(({ log }) => {
@@ -84,22 +84,25 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
     },
   );
 
-  test("maxBufferedAmount: send says no, and all that it accepted arrives before 1013", async () => {
-    const server = await start(({ log }) => ({
-      maxBufferedAmount: 100_000,
-      message(peer) {
-        let accepted = 0;
-        while (accepted < 100_000 && peer.send("x".repeat(1000))) accepted++;
-        log(accepted);
-      },
-    }));
-    const client = await server.connect();
-    client.socket.pause();
-    client.send("go");
-    const [accepted] = await server.next();
-    client.socket.resume();
-    expect([(await client.closed).code, client.inbox.items.length]).toEqual([1013, accepted]);
-  });
+  needs("backlog")(
+    "maxBufferedAmount: send says no, and all that it accepted arrives before 1013",
+    async () => {
+      const server = await start(({ log }) => ({
+        maxBufferedAmount: 100_000,
+        message(peer) {
+          let accepted = 0;
+          while (accepted < 100_000 && peer.send("x".repeat(1000))) accepted++;
+          log(accepted);
+        },
+      }));
+      const client = await server.connect();
+      client.socket.pause();
+      client.send("go");
+      const [accepted] = await server.next();
+      client.socket.resume();
+      expect([(await client.closed).code, client.inbox.items.length]).toEqual([1013, accepted]);
+    },
+  );
 
   needs("cut a backlog")("maxBufferedAmount: a stalled peer's queue is freed", async () => {
     const server = await start(({ log }) => ({

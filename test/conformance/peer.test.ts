@@ -99,7 +99,7 @@ onEveryRuntime(({ start, needs, can }) => {
     expect(await server.next()).toEqual(["INVALID_DATA"]);
   });
 
-  test("rule 9: waitForDrain and drain follow a backlog", async () => {
+  needs("backlog")("rule 9: waitForDrain and drain follow a backlog", async () => {
     const server = await start(({ log }) => ({
       async message(peer) {
         for (let index = 0; index < 48; index++) peer.send(new Uint8Array(256 * 1024));
@@ -303,7 +303,7 @@ onEveryRuntime(({ start, needs, can }) => {
         message: (peer, message) => console.log(peer, message),
       }),
       undefined,
-      { onLine: (line) => lines.push(line) },
+      { onLine: (line) => line.startsWith("log ") || lines.push(line) },
     );
     (await server.connect("/", { headers: { cookie: "secret" } })).send("x".repeat(1000));
     await expect

@@ -131,7 +131,9 @@ onEveryRuntime(
       far.send("hello");
       far.ws.close(4000);
       const client = await connecting;
-      expect([client.ws.protocol, client.headers["set-cookie"]]).toEqual(["b", ["a=1", "b=2"]]);
+      const cookies =
+        can("upstream's details") && can("headers on the 101") ? ["a=1", "b=2"] : undefined;
+      expect([client.ws.protocol, client.headers["set-cookie"]]).toEqual(["b", cookies]);
       expect([await client.next(), (await client.closed).code]).toEqual(["hello", 4000]);
     });
 
@@ -150,7 +152,11 @@ onEveryRuntime(
         refused.body,
         refused.headers.get("www-authenticate"),
         refused.headers.has("x-inner"),
-      ]).toEqual([401, "who?", "Bearer", false]);
+      ]).toEqual(
+        can("upstream's details")
+          ? [401, "who?", "Bearer", false]
+          : [502, "Upstream unavailable", null, false],
+      );
       expect(
         (await answerVia((await answering(302, "go", { Location: elsewhere.url })).url)).status,
       ).toBe(502);

@@ -81,7 +81,7 @@ onEveryRuntime(
       const far = await upstream.next();
       expect([await far.take(2), await far.closed]).toEqual([
         ["one", Buffer.of(2)],
-        { code: 4001, reason: "done" },
+        { code: 4001, reason: can("upstream's details") ? "done" : "" },
       ]);
     });
 
@@ -96,7 +96,8 @@ onEveryRuntime(
           await far.next();
           const [from, to] = source === "client" ? [client, far] : [far, client];
           from.ws.close(code, "why é");
-          expect(await to.closed).toEqual({ code, reason: "why é" });
+          const reason = to === far && !can("upstream's details") ? "" : "why é";
+          expect(await to.closed).toEqual({ code, reason });
           expect(await server.next()).toEqual(["closed", source, code]);
         }
       }
@@ -152,7 +153,7 @@ onEveryRuntime(
       expect(codes).toEqual([1001, 1001]);
     });
 
-    test.each(["client", "upstream"])(
+    needs("upstream backlog").each(["client", "upstream"])(
       "512 MB offered to a stalled %s does not grow the proxy",
       async (side) => {
         const { server, client, far } = await tunnel();

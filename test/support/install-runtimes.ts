@@ -1,12 +1,14 @@
 import { programOf, type RuntimeName, runtimes } from "../../harness/runtimes.ts";
 import { install } from "../../harness/tools.mjs";
 
+/** Those that test/adapters/older.test.ts runs, and the conformance suite does not. */
+const spotChecked = ["bun-1.2", "deno-2.2", "node-on-deno-2.4"];
 const chosen = process.env.RUNTIMES?.split(",");
-export const runtimeNames = (Object.keys(runtimes) as RuntimeName[]).filter(
-  (name) => chosen?.includes(name) ?? true,
-);
+export const isChosen = (name) => chosen?.includes(name) ?? true;
+const chosenNames = (Object.keys(runtimes) as RuntimeName[]).filter(isChosen);
+export const runtimeNames = chosenNames.filter((name) => !spotChecked.includes(name));
 
 /** Ahead of the tests, so that no download counts towards a test's time. */
 export default function installRuntimes() {
-  for (const program of runtimeNames.map(programOf)) if (program) install(program);
+  for (const program of chosenNames.map(programOf)) if (program) install(program);
 }

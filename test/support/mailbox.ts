@@ -1,4 +1,4 @@
-const WAIT_MS = 30_000;
+const WAIT_MS = Number(process.env.WAIT_MS ?? 30_000);
 
 /** Things that arrive, for a test to await in order. */
 export class Mailbox<T = unknown> {

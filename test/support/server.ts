@@ -51,7 +51,7 @@ export async function serve<Args>(
         ...given,
       };`,
     onLine(line, stream) {
-      if (/^log \["onError","UNSUPPORTED",.*(measure a backlog|This Deno)/.test(line))
+      if (/^log \["onError","UNSUPPORTED",.*(cannot measure a|This Deno|This Bun)/.test(line))
         notices.push(JSON.parse(line.slice(4))[3]);
       else if (line.startsWith("log ")) logs.put(JSON.parse(line.slice(4)));
       else if (stream === "stdout" || !isEngineNoise(runtime, line)) stray.push(line);

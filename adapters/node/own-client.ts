@@ -1,7 +1,7 @@
 import type { WebSocketConstructor } from "../../src/client/websocket.ts";
 
 /** Bun's and Deno's clients take their options in place of the subprotocols. */
-export function withOptionsArgument(): WebSocketConstructor {
+export function ownClient(): WebSocketConstructor {
   return class extends WebSocket {
     constructor(url: string | URL, protocols?: string | string[], options?: object) {
       super(

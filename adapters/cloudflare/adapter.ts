@@ -1,0 +1,157 @@
+// oxlint-disable-next-line typescript/triple-slash-reference
+/// <reference path="./workers.d.ts" />
+import { DurableObject, env as globalEnv, waitUntil } from "cloudflare:workers";
+import { Core } from "../../src/core/core.ts";
+import { wrapError } from "../../src/core/errors.ts";
+import { checkHandshake, parseTarget } from "../../src/core/handshake.ts";
+import { toPayload } from "../../src/core/payload.ts";
+import { onMessage } from "../../src/core/standard-transport.ts";
+import { isThenable } from "../../src/core/timers.ts";
+import { checkTopic } from "../../src/core/topics.ts";
+import type { AdapterPublishOptions, MaybePromise } from "../../src/core/types.ts";
+import { answerFailure } from "../../src/core/upgrade.ts";
+import { requireRuntime } from "../shared/runtime.ts";
+import { upgradeAlone } from "./lone.ts";
+import { refuseAsOverloaded, Room } from "./room.ts";
+import { Rooms } from "./rooms.ts";
+import { bindingNameOf, findStub, namespaceOf } from "./routing.ts";
+import { connectOptions, onClose, onError } from "./socket.ts";
+import type {
+  CloudflareDurableAdapter,
+  CloudflareOptions,
+  DurableState,
+  DurableStub,
+  WebSocketObject,
+} from "./types.ts";
+
+/** `amendRequest` is given each request that an object's hooks will see. */
+export function createCloudflareAdapter(
+  { sync, ...options }: CloudflareOptions = {},
+  amendRequest?: (request: Request, env: unknown, state: DurableState) => void,
+): CloudflareDurableAdapter {
+  requireRuntime("cloudflare");
+  // It checks the options and reports for the Worker. Peers live in other cores.
+  const worker = new Core(options);
+  const rooms = new Rooms();
+  /** Calls on one stub keep their order, so publishes made in one go share it. */
+  const stubsInUse = new Map<string | undefined, MaybePromise<DurableStub | undefined>>();
+  let env = globalEnv;
+  if (sync) worker.reportOnce("`sync` is ignored: a Durable Object joins the peers", "subscribe");
+
+  function roomOf(object: object, state?: DurableState, objectEnv?: unknown): Room {
+    return rooms.of(object, () => {
+      const { ctx, env: ownEnv } = object as { ctx: DurableState; env: unknown };
+      const amend = (request: Request): void =>
+        amendRequest?.(request, objectEnv ?? ownEnv, state ?? ctx);
+      return new Room(worker, state ?? ctx, amend);
+    });
+  }
+
+  function reportNoBinding(): void {
+    const missing = `the Durable Object binding "${bindingNameOf(options)}" is missing`;
+    worker.reportOnce(`publish reaches no other connection: ${missing}`, "publish");
+  }
+
+  function stubForPublish(namespace: string | undefined): MaybePromise<DurableStub | undefined> {
+    const key = options.objectPerNamespace || options.resolveDurableStub ? namespace : undefined;
+    if (stubsInUse.size === 0) queueMicrotask(() => stubsInUse.clear());
+    if (!stubsInUse.has(key)) stubsInUse.set(key, findStub(options, { env, namespace }));
+    return stubsInUse.get(key);
+  }
+
+  const refuse = (request: Request): Promise<Response> =>
+    worker.connect(request, connectOptions(request)).upgrade() as Promise<Response>;
+
+  const adapter: CloudflareDurableAdapter = {
+    get peers() {
+      return (rooms.running()?.core ?? worker).instance.peers;
+    },
+
+    close: (code, reason) => (rooms.running()?.core ?? worker).instance.close(code, reason),
+
+    async handleUpgrade(request, givenEnv, context) {
+      env = givenEnv ?? env;
+      const isMalformed =
+        !parseTarget(request) ||
+        (connectOptions(request).checkHandshake && checkHandshake(request));
+      // The Worker's own core refuses these, with no object woken.
+      if (isMalformed) return refuse(request);
+      try {
+        const namespace = namespaceOf(options, request);
+        const stub = await findStub(options, { env, request, context, namespace });
+        if (!stub && worker.isClosed) return await refuse(request);
+        if (!stub) return await upgradeAlone(worker, request, context, reportNoBinding);
+        const response = stub.fetch(request);
+        // If the client leaves and the Worker is stopped first, the object's socket never closes.
+        context?.waitUntil(Promise.allSettled([response]));
+        return await response;
+      } catch (cause) {
+        if (!(cause as { overloaded?: boolean } | undefined)?.overloaded)
+          return answerFailure(worker, cause);
+        return refuseAsOverloaded(worker, cause);
+      }
+    },
+
+    publish(topic, data, given) {
+      checkTopic(topic);
+      const payload = toPayload(data, given).keep();
+      const found = stubForPublish(given?.namespace);
+      // Inside the object itself, a call by RPC would fall behind later sends.
+      const room = isThenable(found) ? undefined : rooms.runningAs(found?.id?.toString());
+      if (room) return Promise.resolve(room.core.instance.publish(topic, payload, given));
+      const delivered = Promise.resolve(found)
+        .then((stub) =>
+          stub ? stub.webSocketPublish!(topic, payload.data, given) : reportNoBinding(),
+        )
+        .catch((cause) =>
+          worker.report(wrapError("SYNC_FAILED", "publish failed", cause), "publish"),
+        );
+      waitUntil(delivered);
+      return delivered;
+    },
+
+    handleDurableInit: (object, state, objectEnv) => void roomOf(object, state, objectEnv),
+    handleDurableUpgrade: (object, request) => roomOf(object).upgrade(request),
+
+    async handleDurableMessage(object, socket, data) {
+      const connection = roomOf(object).connectionFor(socket);
+      if (connection) onMessage(connection, data);
+    },
+
+    async handleDurableClose(object, socket, code, reason) {
+      onClose(roomOf(object).connectionFor(socket), socket, code, reason);
+    },
+
+    async handleDurableError(object, socket, error) {
+      const connection = roomOf(object).connectionFor(socket);
+      if (connection) onError(connection, error);
+    },
+
+    async handleDurablePublish(object, topic, data, given) {
+      roomOf(object).core.instance.publish(topic, data, given);
+    },
+
+    DurableObject: class extends DurableObject implements WebSocketObject {
+      constructor(state: DurableState, objectEnv: unknown) {
+        super(state, objectEnv);
+        adapter.handleDurableInit(this, state, objectEnv);
+      }
+      fetch(request: Request): Promise<Response> {
+        return adapter.handleDurableUpgrade(this, request);
+      }
+      webSocketMessage(socket: WebSocket, data: string | ArrayBuffer): Promise<void> {
+        return adapter.handleDurableMessage(this, socket, data);
+      }
+      webSocketClose(socket: WebSocket, code: number, reason: string): Promise<void> {
+        return adapter.handleDurableClose(this, socket, code, reason);
+      }
+      webSocketError(socket: WebSocket, error: unknown): Promise<void> {
+        return adapter.handleDurableError(this, socket, error);
+      }
+      webSocketPublish(topic: string, data: unknown, given?: AdapterPublishOptions): Promise<void> {
+        return adapter.handleDurablePublish(this, topic, data, given);
+      }
+    },
+  };
+  return adapter;
+}
