@@ -52,7 +52,11 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   get native(): NodeNative {
     if (this.#request instanceof ParsedRequest)
       this.#request = rebuildRequest(this.#request, this.socket);
-    return { ws: this.#wsWithUrl() as NodeNative["ws"], request: this.#request, socket: this.socket };
+    return {
+      ws: this.#wsWithUrl() as NodeNative["ws"],
+      request: this.#request,
+      socket: this.socket,
+    };
   }
 
   get websocket(): PeerWebSocket | undefined {

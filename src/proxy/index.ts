@@ -3,11 +3,15 @@ import type { Connection } from "../core/connection.ts";
 import { offeredProtocols, TOKEN } from "../core/handshake.ts";
 import { checkRange, invalidOption, MAX_INT32 } from "../core/limits.ts";
 import { connectionOf } from "../core/peer.ts";
+import { textResponse } from "../core/refusal.ts";
 import { CONNECTING } from "../core/states.ts";
 import type { Hooks, Peer } from "../core/types.ts";
-import { parseUpstreamUrl } from "./request.ts";
+import { hopsOf, parseUpstreamUrl } from "./request.ts";
 import { Tunnel, type TunnelOptions } from "./tunnel.ts";
 import type { WebSocketProxyOptions } from "./types.ts";
+
+/** A target that leads back here would otherwise open sockets until none is left. */
+const MAX_HOPS = 8;
 
 /** Hooks that forward each peer to an upstream WebSocket server. */
 export function createWebSocketProxy(
@@ -26,6 +30,7 @@ export function createWebSocketProxy(
 
   return {
     async upgrade(request) {
+      if (hopsOf(request) >= MAX_HOPS) return textResponse(508, "The proxy leads back to itself");
       const client = connectionOf(request);
       if (options.handshake === "upstream" && client?.state === CONNECTING) {
         const answer = await addTunnel(client).connect();

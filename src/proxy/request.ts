@@ -1,10 +1,17 @@
 import type { Connection } from "../core/connection.ts";
-import { offeredProtocols, splitList } from "../core/handshake.ts";
+import { offeredProtocols, type RequestHead, splitList } from "../core/handshake.ts";
 import { invalidOption } from "../core/limits.ts";
 import type { HeadersInput, Peer } from "../core/types.ts";
 import { isHandshakeHeader } from "../core/upgrade.ts";
 import type { DialRequest } from "./dial.ts";
 import type { WebSocketProxyOptions } from "./types.ts";
+
+const HOPS_HEADER = "x-anyws-hops";
+
+/** How many proxies the request has passed. A client can only make it higher than it is. */
+export function hopsOf({ headers }: RequestHead): number {
+  return Math.max(Number.parseInt(headers.get(HOPS_HEADER) ?? "") || 0, 0);
+}
 
 export function parseUpstreamUrl(target: string | URL): URL {
   const text = String(target).replace(/^http/i, "ws");
@@ -75,6 +82,7 @@ function upstreamHeaders(
   }
   for (const [name, value] of new Headers(forPeer(options.headers, client.peer)))
     headers.set(name, value);
+  headers.set(HOPS_HEADER, String(hopsOf(client.head) + 1));
   return Object.fromEntries([...headers].filter(([name]) => !isHandshakeHeader(name)));
 }
 

@@ -1,12 +1,19 @@
 // Packs the package, and installs it as `crossws` beside the published frameworks, as an app would.
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { root } from "../../harness/runtimes.ts";
 
 export function npm(cwd: string, ...args: string[]) {
   return execFileSync("npm", [...args, "--loglevel=error"], { cwd, encoding: "utf8" });
+}
+
+export function createProject(folder: string, ...packages: string[]) {
+  mkdirSync(folder);
+  writeFileSync(join(folder, "package.json"), '{ "private": true, "type": "module" }');
+  npm(folder, "install", "--no-audit", "--no-fund", ...packages);
+  return folder;
 }
 
 export default function install({ provide }) {

@@ -1,11 +1,11 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
 import { expect, inject, test } from "vitest";
 import { binary, root } from "../../harness/runtimes.ts";
 import { compile } from "../support/compile.ts";
-import { npm } from "./install.ts";
+import { createProject } from "./install.ts";
 
 const { folder, tarball } = inject("paths");
 const subpaths = (name) =>
@@ -13,13 +13,7 @@ const subpaths = (name) =>
     .filter((path) => path !== "./package.json")
     .map((path) => path.slice(1));
 
-function emptyProject(name, ...packages) {
-  const project = join(folder, name);
-  mkdirSync(project);
-  writeFileSync(join(project, "package.json"), '{ "private": true, "type": "module" }');
-  npm(project, "install", "--no-audit", "--no-fund", ...packages);
-  return project;
-}
+const emptyProject = (name, ...packages) => createProject(join(folder, name), ...packages);
 
 test.each([
   ["the tarball", tarball],

@@ -168,6 +168,14 @@ onEveryRuntime(
       expect(elsewhere.connections.items).toEqual([]);
     });
 
+    test("a proxy that leads back to itself gives up", async () => {
+      const server = await start(({ anyws }) =>
+        anyws.createWebSocketProxy({ handshake: "upstream", target: (peer) => peer.request.url }),
+      );
+      const { status } = await server.answer({ headers: { Host: `127.0.0.1:${server.port}` } });
+      expect(status).toBe(can("upstream's details") ? 508 : 502);
+    });
+
     test.each([
       "a later hook refuses",
       ...(can("leaving mid-upgrade") ? ["the client leaves"] : []),

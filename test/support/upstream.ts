@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import http from "node:http";
 import https from "node:https";
+import net from "node:net";
 import { onTestFinished } from "vitest";
 import { WebSocketServer } from "ws";
 import { watch } from "./client.ts";
@@ -44,10 +45,12 @@ export async function startUpstream({ hold = false, tls, path, ...options } = {}
   };
 }
 
-/** The address of a port that nothing listens on. */
+/**
+ * The address of a port that nothing listens on. A connection keeps it in use, since a free one may
+ * go to the next server that starts, such as the very proxy under test.
+ */
 export async function deadUrl() {
-  const server = http.createServer();
-  const port = await listen(server);
-  await new Promise((resolve) => server.close(resolve));
-  return `ws://127.0.0.1:${port}`;
+  const holder = net.connect(await listen(net.createServer()), "127.0.0.1").on("error", () => {});
+  await once(holder, "connect");
+  return `ws://127.0.0.1:${holder.localPort}`;
 }

@@ -1,0 +1,54 @@
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, expect, inject, onTestFinished, test } from "vitest";
+import { freePort } from "../../harness/brokers.ts";
+import { binary } from "../../harness/runtimes.ts";
+import { connect } from "../support/client.ts";
+import { read, writeExamples } from "../support/docs.ts";
+import { createProject } from "./install.ts";
+
+const { folder, tarball } = inject("paths");
+let options;
+
+beforeAll(() => {
+  const cwd = createProject(join(folder, "worker"), tarball);
+  writeExamples(cwd);
+  writeFileSync(
+    join(cwd, "wrangler.jsonc"),
+    /```jsonc\n(.*?)```/s.exec(read("docs/runtimes.md"))[1],
+  );
+  const offline = { WRANGLER_SEND_METRICS: "false", CLOUDFLARE_CF_FETCH_ENABLED: "false" };
+  const env = { ...process.env, ...offline, WRANGLER_HIDE_BANNER: "true", XDG_CONFIG_HOME: cwd };
+  options = { cwd, env };
+});
+
+test("the docs' Worker passes wrangler deploy --dry-run", () => {
+  execFileSync(binary("wrangler"), ["deploy", "--dry-run", "--outdir", "out"], options);
+  expect(readFileSync(join(options.cwd, "out/worker.js"), "utf8")).toContain("$DurableObject");
+});
+
+test("the docs' Worker chats under wrangler dev", async () => {
+  const port = await freePort();
+  const flags = ["--ip", "127.0.0.1", "--port", port, "--inspector-port", await freePort()];
+  const child = spawn(binary("wrangler"), ["dev", "--local", ...flags], {
+    ...options,
+    detached: true,
+  });
+  onTestFinished(
+    async () => void (process.kill(-child.pid, "SIGKILL"), await once(child, "close")),
+  );
+  let output = "";
+  for (const stream of [child.stdout, child.stderr])
+    stream.on("data", (chunk) => (output += chunk));
+  await expect.poll(() => output, { timeout: 60_000 }).toMatch("Ready on");
+
+  const join = (name) => connect(`ws://127.0.0.1:${port}/room?name=${name}`);
+  const [a, b] = [await join("a"), await join("b")];
+  a.send("hi");
+  expect(await b.next()).toBe("a: hi");
+  await a.close();
+  expect(await b.next()).toBe("a left");
+  await expect.poll(() => output.match(/cannot measure/g)).toHaveLength(1);
+});
