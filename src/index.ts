@@ -1,15 +1,16 @@
-export { defineWebSocketAdapter } from "./core/adapter.ts";
+export { defineWebSocketAdapter } from "./core/index.ts";
 export type {
   Acceptance,
   Adapter,
   AdapterConnection,
   AdapterCore,
+  LazyRequest,
   Outgoing,
   Transport,
-} from "./core/adapter.ts";
-export { WSError, type WSErrorCode } from "./core/errors.ts";
-export { composeHooks, defineHooks, defineHooks as defineWebSocketHooks } from "./core/hooks.ts";
-export type { SyncAdapter, SyncDriver, SyncMessage } from "./core/relay.ts";
+} from "./core/index.ts";
+export { WSError, type WSErrorCode } from "./support/errors.ts";
+export { composeHooks, defineHooks, defineHooks as defineWebSocketHooks } from "./core/index.ts";
+export type { SyncAdapter, SyncDriver, SyncMessage } from "./core/index.ts";
 export { createWebSocketProxy } from "./proxy/index.ts";
 export type {
   WebSocketProxyCloseDetails,
@@ -22,12 +23,9 @@ export type {
   AdapterInstance,
   AdapterOptions,
   AdapterPublishOptions,
-  CloseDetails,
   ErrorContext,
   ErrorContext as SyncErrorContext,
-  HeadersInput,
   Hooks,
-  MaybePromise,
   Message,
   Peer,
   PeerContext,
@@ -37,7 +35,8 @@ export type {
   SendOptions,
   UpgradeResult,
   WaitForDrainOptions,
-} from "./core/types.ts";
+} from "./core/index.ts";
+export type { CloseDetails, HeadersInput, MaybePromise } from "./support/types.ts";
 
 /** @deprecated For types that say `Peer<AdapterInternal>`. Write `Peer`. */
 export type AdapterInternal = object;

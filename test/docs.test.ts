@@ -50,7 +50,7 @@ test("every error code is documented", () => {
     ([name]) => /^`([A-Z_]+)`$/.exec(name)?.[1] ?? [],
   );
   expect(documented.toSorted()).toEqual(
-    read("src/core/errors.ts")
+    read("src/support/errors.ts")
       .match(/(?<=\| ")[A-Z_]+/g)
       .toSorted(),
   );

@@ -1,11 +1,17 @@
-import type { Adapter, Outgoing, Transport } from "../../src/core/adapter.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { Core } from "../../src/core/core.ts";
-import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import {
+  type Adapter,
+  type AdapterConnection,
+  type AdapterCore,
+  type AdapterInstance,
+  type AdapterOptions,
+  defineWebSocketAdapter,
+  type Outgoing,
+  type Transport,
+} from "../../src/core/index.ts";
 import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
 import { upgradeUnlessGone } from "../shared/fetch.ts";
 import { offeringOnly } from "../shared/offer.ts";
-import { requireRuntime } from "../shared/runtime.ts";
+import { onlyOn } from "../shared/runtime.ts";
 import type { BunServer, BunSocket, BunWebSocketHandler } from "./types.ts";
 
 export type { BunSocket };
@@ -57,7 +63,7 @@ class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSo
 }
 
 interface SocketData {
-  connection: Connection;
+  connection: AdapterConnection;
   restoreOffer(): void;
   transport: BunTransport | undefined;
 }
@@ -66,10 +72,12 @@ function transportOf(socket: BunSocket): BunTransport {
   return (socket.data as SocketData).transport!;
 }
 
-function createBunAdapter(options: BunOptions = {}): BunAdapter {
-  requireRuntime("bun");
-  const core = new Core(options);
+function createBunAdapter(options: BunOptions, core: AdapterCore): BunAdapter {
   const perMessageDeflate = Boolean(options.perMessageDeflate);
+  const settings = {
+    mayCompress: perMessageDeflate,
+    idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
+  };
   return {
     ...core.instance,
 
@@ -94,13 +102,13 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
       maxPayloadLength: engineMaxPayload(core.limits.maxPayload),
       // Past its own limit Bun drops messages and stays open. The core closes the peer instead.
       backpressureLimit: 0,
-      idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
+      idleTimeout: settings.idleTimeout,
       sendPings: false,
       perMessageDeflate,
       open(socket) {
         const data = socket.data as SocketData;
         data.restoreOffer();
-        data.transport = new BunTransport(data.connection, socket, perMessageDeflate);
+        data.transport = new BunTransport(data.connection, socket, settings);
         data.connection.open(data.transport);
       },
       message: (socket, data) => transportOf(socket).onMessage(data, typeof data !== "string"),
@@ -112,5 +120,8 @@ function createBunAdapter(options: BunOptions = {}): BunAdapter {
   };
 }
 
-const bunAdapter = createBunAdapter as Adapter<BunAdapter, BunOptions, BunSocket>;
+const bunAdapter: Adapter<BunAdapter, BunOptions, BunSocket> = defineWebSocketAdapter(
+  createBunAdapter,
+  onlyOn("bun"),
+);
 export default bunAdapter;

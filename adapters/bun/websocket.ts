@@ -1,4 +1,4 @@
-import type { WebSocketConstructor } from "../../src/client/websocket.ts";
+import type { WebSocketConstructor } from "../../src/websocket/index.ts";
 import { ownClient } from "../node/own-client.ts";
 
 const Socket: WebSocketConstructor = ownClient();

@@ -1,15 +1,17 @@
-// oxlint-disable-next-line typescript/triple-slash-reference
-/// <reference path="./workers.d.ts" />
 import { DurableObject, env as globalEnv, waitUntil } from "cloudflare:workers";
-import { Core } from "../../src/core/core.ts";
-import { wrapError } from "../../src/core/errors.ts";
-import { checkHandshake, parseTarget } from "../../src/core/handshake.ts";
-import { toPayload } from "../../src/core/payload.ts";
-import { onMessage } from "../../src/core/standard-transport.ts";
-import { isThenable } from "../../src/core/timers.ts";
-import { checkTopic } from "../../src/core/topics.ts";
-import type { AdapterPublishOptions, MaybePromise } from "../../src/core/types.ts";
-import { answerFailure } from "../../src/core/upgrade.ts";
+import {
+  type AdapterPublishOptions,
+  answerFailure,
+  checkHandshake,
+  checkTopic,
+  createCore,
+  onMessage,
+  parseTarget,
+  toPayload,
+} from "../../src/core/index.ts";
+import { wrapError } from "../../src/support/errors.ts";
+import { isThenable } from "../../src/support/timers.ts";
+import type { MaybePromise } from "../../src/support/types.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgradeAlone } from "./lone.ts";
 import { refuseAsOverloaded, Room } from "./room.ts";
@@ -23,6 +25,8 @@ import type {
   DurableStub,
   WebSocketObject,
 } from "./types.ts";
+// oxlint-disable-next-line typescript/triple-slash-reference
+/// <reference path="./workers.d.ts" />
 
 /** `amendRequest` is given each request that an object's hooks will see. */
 export function createCloudflareAdapter(
@@ -31,12 +35,13 @@ export function createCloudflareAdapter(
 ): CloudflareDurableAdapter {
   requireRuntime("cloudflare");
   // It checks the options and reports for the Worker. Peers live in other cores.
-  const worker = new Core(options);
+  const worker = createCore(options);
   const rooms = new Rooms();
   /** Calls on one stub keep their order, so publishes made in one go share it. */
   const stubsInUse = new Map<string | undefined, MaybePromise<DurableStub | undefined>>();
   let env = globalEnv;
-  if (sync) worker.reportOnce("`sync` is ignored: a Durable Object joins the peers", "subscribe");
+  if (sync)
+    worker.reportUnsupported("`sync` is ignored: a Durable Object joins the peers", "subscribe");
 
   function roomOf(object: object, state?: DurableState, objectEnv?: unknown): Room {
     return rooms.of(object, () => {
@@ -49,7 +54,7 @@ export function createCloudflareAdapter(
 
   function reportNoBinding(): void {
     const missing = `the Durable Object binding "${bindingNameOf(options)}" is missing`;
-    worker.reportOnce(`publish reaches no other connection: ${missing}`, "publish");
+    worker.reportUnsupported(`publish reaches no other connection: ${missing}`, "publish");
   }
 
   function stubForPublish(namespace: string | undefined): MaybePromise<DurableStub | undefined> {

@@ -1,4 +1,4 @@
-import type { PeerContext } from "../../src/core/types.ts";
+import type { PeerContext } from "../../src/core/index.ts";
 
 /** What a socket keeps through hibernation. Any change but a new optional field needs a new version. */
 export interface Attachment {

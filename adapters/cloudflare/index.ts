@@ -1,4 +1,4 @@
-import type { Adapter } from "../../src/core/adapter.ts";
+import type { Adapter } from "../../src/core/index.ts";
 import { createCloudflareAdapter } from "./adapter.ts";
 import type { CloudflareDurableAdapter, CloudflareOptions } from "./types.ts";
 

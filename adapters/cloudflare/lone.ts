@@ -1,5 +1,4 @@
-import { Core } from "../../src/core/core.ts";
-import { StandardTransport } from "../../src/core/standard-transport.ts";
+import { type InternalCore, StandardTransport } from "../../src/core/index.ts";
 import { handledResponse, upgradeUnlessGone } from "../shared/fetch.ts";
 import { connectOptions, createPair, listen } from "./socket.ts";
 import type { WorkerContext } from "./types.ts";
@@ -9,15 +8,15 @@ import type { WorkerContext } from "./types.ts";
  * timer, so each connection has a core to itself, and `onPublish` hears what goes no further.
  */
 export async function upgradeAlone(
-  worker: Core,
+  worker: InternalCore,
   request: Request,
   context: WorkerContext | undefined,
   onPublish: () => void,
 ): Promise<Response> {
-  const core = new Core(
-    { ...worker.options, sync: () => ({ subscribe() {}, publish: onPublish }) },
-    worker,
-  );
+  const core = worker.createSibling({
+    ...worker.options,
+    sync: () => ({ subscribe() {}, publish: onPublish }),
+  });
   const connection = core.connect(request, connectOptions(request));
   const verdict = await upgradeUnlessGone(connection, request);
   if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();

@@ -1,13 +1,16 @@
-import { Core } from "../../src/core/core.ts";
-import { WSError, wrapError } from "../../src/core/errors.ts";
-import { connectionOf } from "../../src/core/peer.ts";
-import { textResponse } from "../../src/core/refusal.ts";
-import { closeQuietly, StandardTransport } from "../../src/core/standard-transport.ts";
-import type { ResolveHooks } from "../../src/core/types.ts";
+import {
+  closeQuietly,
+  type InternalConnection,
+  type InternalCore,
+  type Peer,
+  StandardTransport,
+} from "../../src/core/index.ts";
+import { wrapError, WSError } from "../../src/support/errors.ts";
+import { textResponse } from "../../src/support/responses.ts";
 import { handledResponse } from "../shared/fetch.ts";
 import { readAttachment } from "./attachment.ts";
 import { answerProbes, stopAnsweringProbes } from "./auto-response.ts";
-import { DurableConnection, uncloneableKeys } from "./durable-connection.ts";
+import { type KeeperHost, notingTransient, SocketKeeper } from "./keeper.ts";
 import { namespaceOf } from "./routing.ts";
 import { connectOptions, createPair, type WorkerSocket } from "./socket.ts";
 import type { CloudflareOptions, DurableState } from "./types.ts";
@@ -17,23 +20,23 @@ declare const WebSocketPair: new () => { 0: WebSocket };
 const SERVICE_RESTART = 1012;
 
 /** One Durable Object's peers. Creating it rebuilds those that hibernated. */
-export class Room {
+export class Room implements KeeperHost {
   readonly id: string;
-  readonly core: Core;
+  readonly core: InternalCore;
+  readonly amendRequest: (request: Request) => void;
   readonly #options: CloudflareOptions;
   readonly #state: DurableState;
-  readonly #amendRequest: (request: Request) => void;
-  readonly #connections = new WeakMap<WebSocket, DurableConnection>();
+  readonly #connections = new WeakMap<WebSocket, InternalConnection>();
   /** It belongs to this object for as long as that lives, with or without peers. */
   readonly #token = new WebSocketPair()[0];
 
-  constructor(worker: Core, state: DurableState, amendRequest: (request: Request) => void) {
+  constructor(worker: InternalCore, state: DurableState, amendRequest: (request: Request) => void) {
     const options = worker.options;
-    const resolve = options.resolve && noteTransient(options.resolve);
-    this.core = new Core({ ...options, resolve }, worker);
+    const resolve = options.resolve && notingTransient(options.resolve);
+    this.core = worker.createSibling({ ...options, resolve });
     this.#options = options;
     this.#state = state;
-    this.#amendRequest = amendRequest;
+    this.amendRequest = amendRequest;
     this.id = state.id.toString();
     answerProbes(state);
     for (const socket of state.getWebSockets()) this.connectionFor(socket);
@@ -48,35 +51,33 @@ export class Room {
     }
   }
 
-  connectionFor(socket: WebSocket): DurableConnection | undefined {
+  /** Such a peer's probe has to wake the object, to learn whether it was evicted. */
+  onVolatile(): void {
+    stopAnsweringProbes(this.#state);
+  }
+
+  connectionFor(socket: WebSocket): InternalConnection | undefined {
     const known = this.#connections.get(socket);
     if (known) return known;
     const saved = readAttachment((socket as WorkerSocket).deserializeAttachment());
     if (saved === "unknown") closeQuietly(socket, SERVICE_RESTART, "Please reconnect");
     if (typeof saved === "string") return undefined;
-    const connection = DurableConnection.restore(
-      this.core,
-      socket as WorkerSocket,
-      saved,
-      this.#amendRequest,
-    );
+    const connection = SocketKeeper.restore(this, socket as WorkerSocket, saved);
     this.#connections.set(socket, connection);
     return connection;
   }
 
   async upgrade(request: Request): Promise<Response> {
-    this.#amendRequest(request);
-    const connection = new DurableConnection(this.core, request, connectOptions(request));
-    // Such a peer's probe has to wake the object, to learn whether it was evicted.
-    connection.onVolatile = () => stopAnsweringProbes(this.#state);
+    const keeper = new SocketKeeper(this, request, connectOptions(request));
+    const { connection } = keeper;
     const verdict = await connection.upgrade();
     if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
 
     const { socket, response } = createPair(verdict);
     try {
-      this.#checkNamespace(connection);
-      connection.keepOn(socket);
-      connection.save();
+      this.#checkNamespace(connection.peer);
+      keeper.keepOn(socket);
+      keeper.save();
     } catch (error) {
       connection.closed();
       this.core.report(
@@ -96,7 +97,7 @@ export class Room {
     return response;
   }
 
-  #checkNamespace({ namespace, request }: DurableConnection): void {
+  #checkNamespace({ namespace, request }: Peer): void {
     if (!this.#options.objectPerNamespace || namespace === namespaceOf(this.#options, request))
       return;
     const advice = "the object is chosen before `upgrade` runs, so use getNamespace";
@@ -104,17 +105,7 @@ export class Room {
   }
 }
 
-export function refuseAsOverloaded(core: Core, cause: unknown): Response {
+export function refuseAsOverloaded(core: InternalCore, cause: unknown): Response {
   core.report(wrapError("UPGRADE_FAILED", "The Durable Object can take no more", cause), "upgrade");
   return textResponse(503, "Too many connections");
-}
-
-/** Routers keep functions in the request's context, which would make every peer unsavable. */
-function noteTransient(resolve: ResolveHooks): ResolveHooks {
-  return async (request) => {
-    const hooks = await resolve(request);
-    const connection = connectionOf(request) as DurableConnection;
-    connection.transientKeys = uncloneableKeys(connection.context);
-    return hooks;
-  };
 }

@@ -1,5 +1,5 @@
-import { WSError } from "../../src/core/errors.ts";
-import type { MaybePromise } from "../../src/core/types.ts";
+import { WSError } from "../../src/support/errors.ts";
+import type { MaybePromise } from "../../src/support/types.ts";
 import type { CloudflareOptions, DurableStub, WorkerContext } from "./types.ts";
 
 interface DurableNamespace {

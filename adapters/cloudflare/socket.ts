@@ -1,7 +1,11 @@
-import type { Acceptance, ConnectOptions } from "../../src/core/adapter.ts";
-import { isSendableCode, LOST, NO_STATUS, PROTOCOL_ERROR } from "../../src/core/close-codes.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { closeQuietly, onMessage } from "../../src/core/standard-transport.ts";
+import {
+  type Acceptance,
+  closeQuietly,
+  type ConnectOptions,
+  type InternalConnection,
+  onMessage,
+} from "../../src/core/index.ts";
+import { isSendableCode, LOST, NO_STATUS, PROTOCOL_ERROR } from "../../src/support/close-codes.ts";
 import { endWithFault } from "../shared/fault.ts";
 import { responseHeaders } from "../shared/fetch.ts";
 
@@ -35,7 +39,7 @@ export function createPair(acceptance: Acceptance): { socket: WorkerSocket; resp
 }
 
 /** For a socket that does not hibernate. */
-export function listen(connection: Connection, socket: WorkerSocket): void {
+export function listen(connection: InternalConnection, socket: WorkerSocket): void {
   socket.binaryType = "arraybuffer";
   socket.accept();
   socket.addEventListener("message", ({ data }) => onMessage(connection, data));
@@ -44,7 +48,7 @@ export function listen(connection: Connection, socket: WorkerSocket): void {
 }
 
 export function onClose(
-  connection: Connection | undefined,
+  connection: InternalConnection | undefined,
   socket: WebSocket,
   code: number,
   reason: string,
@@ -58,6 +62,6 @@ export function onClose(
 }
 
 /** No close event follows an error. */
-export function onError(connection: Connection, error: unknown): void {
+export function onError(connection: InternalConnection, error: unknown): void {
   endWithFault(connection, error instanceof Error ? error : new Error(String(error)));
 }

@@ -3,8 +3,8 @@ import type {
   AdapterInstance,
   AdapterOptions,
   AdapterPublishOptions,
-  MaybePromise,
-} from "../../src/core/types.ts";
+} from "../../src/core/index.ts";
+import type { MaybePromise } from "../../src/support/types.ts";
 
 export interface WorkerContext {
   waitUntil(work: Promise<unknown>): void;

@@ -1,7 +1,7 @@
-import { SocketBase } from "../../src/client/socket-base.ts";
-import type { WebSocketConstructor, WebSocketOptions } from "../../src/client/websocket.ts";
-import { closeQuietly } from "../../src/core/standard-transport.ts";
-import { CLOSING, CONNECTING, OPEN } from "../../src/core/states.ts";
+import { closeQuietly } from "../../src/core/index.ts";
+import { CLOSING, CONNECTING, OPEN } from "../../src/support/states.ts";
+import type { WebSocketConstructor, WebSocketOptions } from "../../src/websocket/index.ts";
+import { SocketBase } from "../../src/websocket/socket-base.ts";
 import { fetchSocket } from "./fetch-socket.ts";
 
 class FetchedSocket extends SocketBase {

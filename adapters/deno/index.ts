@@ -1,13 +1,18 @@
-import type { Adapter } from "../../src/core/adapter.ts";
-import { LOST } from "../../src/core/close-codes.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { Core } from "../../src/core/core.ts";
-import { onMessage } from "../../src/core/standard-transport.ts";
-import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import {
+  type Adapter,
+  type AdapterConnection,
+  type AdapterCore,
+  type AdapterInstance,
+  type AdapterOptions,
+  defineWebSocketAdapter,
+  onMessage,
+} from "../../src/core/index.ts";
+import { LOST } from "../../src/support/close-codes.ts";
+import { CONNECTING } from "../../src/support/states.ts";
 import { endWithFault } from "../shared/fault.ts";
 import { handledResponse } from "../shared/fetch.ts";
 import { offeringOnly } from "../shared/offer.ts";
-import { requireRuntime } from "../shared/runtime.ts";
+import { onlyOn } from "../shared/runtime.ts";
 import { type DenoSocket, DenoTransport } from "./transport.ts";
 
 declare const Deno: {
@@ -27,14 +32,14 @@ export interface DenoAdapter extends AdapterInstance {
   ) => Promise<Response>;
 }
 
-function listen(socket: DenoSocket, connection: Connection): void {
+function listen(socket: DenoSocket, connection: AdapterConnection, idleTimeout: number): void {
   const transport = new DenoTransport(socket);
   const stopListening = (): void => {
     socket.onopen = socket.onmessage = socket.onerror = socket.onclose = null;
     transport.stopIdleTimer();
   };
   // A hundredth of the timeout, by which a silent peer's ping and end may then come early.
-  transport.restartIdleTimerAtMostEvery(connection.core.limits.idleTimeout * 10);
+  transport.restartIdleTimerAtMostEvery(idleTimeout * 10);
   socket.binaryType = "arraybuffer";
   socket.onopen = () => connection.open(transport);
   socket.onmessage = ({ data }) => onMessage(connection, data);
@@ -49,17 +54,15 @@ function listen(socket: DenoSocket, connection: Connection): void {
   };
 }
 
-function addHeaders(response: Response, headers: [string, string][], core: Core): void {
+function addHeaders(response: Response, headers: [string, string][], core: AdapterCore): void {
   try {
     for (const [name, value] of headers) response.headers.append(name, value);
   } catch {
-    core.reportOnce("This Deno cannot add headers to a 101, so they are dropped", "upgrade");
+    core.reportUnsupported("This Deno cannot add headers to a 101, so they are dropped", "upgrade");
   }
 }
 
-function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
-  requireRuntime("deno");
-  const core = new Core(options);
+function createDenoAdapter(_options: DenoOptions, core: AdapterCore): DenoAdapter {
   return {
     ...core.instance,
 
@@ -68,7 +71,9 @@ function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
       Object.defineProperty(request, "headers", { value: new Headers(request.headers) });
       const connection = core.connect(request, { remoteAddress: info?.remoteAddr?.hostname });
       // It rejects if the client leaves. Reading `request.signal` would make Deno print a warning.
-      info?.completed?.catch(() => connection.refuse(handledResponse));
+      info?.completed?.catch(
+        () => connection.peer.readyState === CONNECTING && connection.closed(),
+      );
       const verdict = await connection.upgrade();
       if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
       try {
@@ -77,7 +82,7 @@ function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
           Deno.upgradeWebSocket(request, { idleTimeout, protocol: verdict.protocol || undefined }),
         );
         addHeaders(response, verdict.headers, core);
-        listen(socket, connection);
+        listen(socket, connection, idleTimeout);
         return response;
       } catch (error) {
         connection.closed();
@@ -87,5 +92,8 @@ function createDenoAdapter(options: DenoOptions = {}): DenoAdapter {
   };
 }
 
-const denoAdapter = createDenoAdapter as Adapter<DenoAdapter, DenoOptions, WebSocket>;
+const denoAdapter: Adapter<DenoAdapter, DenoOptions, WebSocket> = defineWebSocketAdapter(
+  createDenoAdapter,
+  onlyOn("deno"),
+);
 export default denoAdapter;

@@ -1,5 +1,5 @@
-import { INTERNAL_ERROR } from "../../src/core/close-codes.ts";
-import { StandardTransport } from "../../src/core/standard-transport.ts";
+import { StandardTransport } from "../../src/core/index.ts";
+import { INTERNAL_ERROR } from "../../src/support/close-codes.ts";
 
 // Deno's public API cannot close a socket cleanly, cut it or reach its idle timer, so this file uses
 // a socket's internal slots. Where a version of Deno lacks one, the public behaviour remains.

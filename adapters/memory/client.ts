@@ -1,4 +1,5 @@
-import type { AdapterConnection, CloseDetails } from "../../src/index.ts";
+import type { AdapterConnection } from "../../src/core/index.ts";
+import type { CloseDetails } from "../../src/support/types.ts";
 
 export interface MemoryClient {
   /** The headers that `upgrade` added to the response. */

@@ -1,5 +1,8 @@
-import { type Adapter, defineWebSocketAdapter } from "../../src/core/adapter.ts";
-import type { AdapterInstance } from "../../src/core/types.ts";
+import {
+  type Adapter,
+  type AdapterInstance,
+  defineWebSocketAdapter,
+} from "../../src/core/index.ts";
 import { Inbox, type MemoryClient } from "./client.ts";
 
 export type { MemoryClient };

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { Duplex } from "node:stream";
 import { WebSocket } from "ws";
-import type { Outgoing } from "../../src/core/adapter.ts";
+import type { Outgoing } from "../../src/core/index.ts";
 import { type Dial, dialWith, readRefusal } from "../../src/proxy/dial.ts";
 import { avoidVectoredWrites, hasOldHttpClient } from "./old-deno.ts";
 import { ownClient } from "./own-client.ts";
@@ -39,15 +39,15 @@ export const dial: Dial = (request, upstream) => {
     });
     let answer: IncomingMessage;
     const giveUp = (): void => ws.terminate();
-    upstream.signal.addEventListener("abort", giveUp);
+    upstream.peer.signal.addEventListener("abort", giveUp);
     ws.on("error", reject);
     ws.once("upgrade", (response) => (answer = response));
     ws.once("unexpected-response", (_request, response) => {
       resolve(readRefusal(response.statusCode!, headersOf(response), response));
     });
     ws.once("open", () => {
-      upstream.signal.removeEventListener("abort", giveUp);
-      upstream.protocol = ws.protocol;
+      upstream.peer.signal.removeEventListener("abort", giveUp);
+      upstream.caller.agree({ protocol: ws.protocol });
       // On an older Deno, the answer's socket is another. Bun's ws shows none, and needs none.
       const socket = (ws as { _socket?: Duplex })._socket ?? new Duplex();
       if (hasOldHttpClient()) avoidVectoredWrites(socket);

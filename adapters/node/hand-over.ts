@@ -1,9 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
-import type { Connection } from "../../src/core/connection.ts";
-import { WSError, wrapError } from "../../src/core/errors.ts";
-import { connectionOf } from "../../src/core/peer.ts";
-import type { Hooks } from "../../src/core/types.ts";
+import { connectionOf, type Hooks, type InternalConnection } from "../../src/core/index.ts";
+import { wrapError, WSError } from "../../src/support/errors.ts";
 
 export type NodeUpgradeHandler = (
   request: IncomingMessage,
@@ -12,7 +10,7 @@ export type NodeUpgradeHandler = (
 ) => unknown;
 
 /** Node's arguments, for the upgrades that are being decided. */
-export const upgrading: WeakMap<Connection, Parameters<NodeUpgradeHandler>> = new WeakMap();
+export const upgrading: WeakMap<InternalConnection, Parameters<NodeUpgradeHandler>> = new WeakMap();
 
 /** Hooks that give the socket to another library. No other hook runs for that connection. */
 export function fromNodeUpgradeHandler(handler: NodeUpgradeHandler): Partial<Hooks> {

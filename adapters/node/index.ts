@@ -1,10 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import type { Adapter } from "../../src/core/adapter.ts";
-import { Core } from "../../src/core/core.ts";
-import { wrapError } from "../../src/core/errors.ts";
-import { ignore } from "../../src/core/timers.ts";
+import { type Adapter, createCore } from "../../src/core/index.ts";
+import { wrapError } from "../../src/support/errors.ts";
+import { ignore } from "../../src/support/timers.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgrading } from "./hand-over.ts";
 import { Acceptor, refuse } from "./handshake.ts";
@@ -21,7 +20,7 @@ export type { NodeAdapter, NodeNative, NodeOptions };
 function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
   requireRuntime("node", "bun", "deno");
   const maxPayload = options.maxPayload ?? (options.serverOptions?.maxPayload || undefined);
-  const core = new Core({ ...options, maxPayload });
+  const core = createCore({ ...options, maxPayload });
   const acceptor = new Acceptor(options, core.limits);
 
   async function handleUpgrade(
@@ -30,7 +29,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     head: Buffer,
     webRequest?: Request,
   ): Promise<void> {
-    if (isPiped(socket)) core.reportOnce(PIPE_LIMITS, "upgrade");
+    if (isPiped(socket)) core.reportUnsupported(PIPE_LIMITS, "upgrade");
     const { remoteAddress } = request.socket;
     const parsed = parseRequest(request);
     const connection = core.connect(webRequest ?? parsed, { remoteAddress });
@@ -50,7 +49,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     if (!("protocol" in verdict)) return refuse(socket, verdict, core.limits.closeTimeout);
     const isUndecided = !verdict.protocol && parsed.get("sec-websocket-protocol");
     if (isCovered(socket) && (isUndecided || verdict.perMessageDeflate))
-      core.reportOnce(COVER_LIMITS, "upgrade");
+      core.reportUnsupported(COVER_LIMITS, "upgrade");
     try {
       acceptor.accept(request, socket, head, verdict, (ws) => {
         stopWatching().off("error", ignore);

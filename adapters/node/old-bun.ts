@@ -1,8 +1,8 @@
-// Up to Bun 1.3, node:http and ws are thin covers over Bun.serve. The socket takes no writes, and
-// ws loses the 101's headers and hides the backlog. So this file reaches the engine beneath them.
 import type { ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
-import type { Acceptance, Outgoing } from "../../src/core/adapter.ts";
+// Up to Bun 1.3, node:http and ws are thin covers over Bun.serve. The socket takes no writes, and
+// ws loses the 101's headers and hides the backlog. So this file reaches the engine beneath them.
+import type { Acceptance, Outgoing } from "../../src/core/index.ts";
 import type { BunServer, BunSocket } from "../bun/types.ts";
 import { responseHeaders } from "../shared/fetch.ts";
 import { NodeTransport } from "./transport.ts";
@@ -74,6 +74,6 @@ export class CoveredTransport extends NodeTransport {
 
   override send({ data }: Outgoing): void {
     // Past a backlog of 16 MiB, which node:http cannot raise, the engine drops the message.
-    if (this.#engineSocket.send(data) === 0 && data.length > 0) this.connection.overflow();
+    if (this.#engineSocket.send(data) === 0 && data.length > 0) this.connection.closeForOverflow();
   }
 }

@@ -1,8 +1,8 @@
-// In an older Deno, node:http hands over a pipe in place of the connection. It passes on nothing
-// but a 101, has no address, and stays open until the client sends or leaves.
 import { ClientRequest } from "node:http";
 import type { Duplex } from "node:stream";
-import { INTERNAL_ERROR } from "../../src/core/close-codes.ts";
+// In an older Deno, node:http hands over a pipe in place of the connection. It passes on nothing
+// but a 101, has no address, and stays open until the client sends or leaves.
+import { INTERNAL_ERROR } from "../../src/support/close-codes.ts";
 import { NodeTransport } from "./transport.ts";
 
 export const PIPE_LIMITS =

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
-import type { Outgoing } from "../../src/core/adapter.ts";
+import type { Outgoing } from "../../src/core/index.ts";
 import {
   encodeLarge,
   headerSize,

@@ -1,4 +1,4 @@
-import type { WebSocketConstructor } from "../../src/client/websocket.ts";
+import type { WebSocketConstructor } from "../../src/websocket/index.ts";
 
 /** Bun's and Deno's clients take their options in place of the subprotocols. */
 export function ownClient(): WebSocketConstructor {

@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import type { ServerRequest } from "srvx";
 import { NodeRequest, serve as serveHttp } from "srvx/node";
-import type { LazyRequest } from "../../src/core/handshake.ts";
+import type { LazyRequest } from "../../src/core/index.ts";
 import { createServerEntry } from "../../src/server/plugin.ts";
 import createAdapter, { type NodeAdapter } from "./index.ts";
 

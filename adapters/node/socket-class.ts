@@ -1,10 +1,18 @@
 import type { Buffer } from "node:buffer";
 import type { WebSocket } from "ws";
-import { NO_STATUS } from "../../src/core/close-codes.ts";
-import type { NodeTransport } from "./transport.ts";
+import type { InternalConnection } from "../../src/core/index.ts";
+import { NO_STATUS } from "../../src/support/close-codes.ts";
 
 export const kTransport: unique symbol = Symbol("transport");
-export type Tracked<T> = T & { [kTransport]: NodeTransport };
+
+export interface QueuedWrites {
+  readonly connection: InternalConnection;
+  flushNow(): void;
+  /** From here on, ws may hold earlier sends in a queue of its own. */
+  bypassOutbox(): void;
+}
+
+export type Tracked<T> = T & { [kTransport]: QueuedWrites };
 
 /**
  * Extends a server's socket class, which may be the app's own, so that queued frames leave before
@@ -15,14 +23,14 @@ export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
   return class extends Base {
     static readonly hasOrderedWrites = true;
     /** Unset on a socket that the app upgraded by itself. */
-    [kTransport]: NodeTransport | undefined;
+    [kTransport]: QueuedWrites | undefined;
 
     override send(data: unknown, ...rest: unknown[]): void {
       const transport = this[kTransport];
       transport?.connection.hasRoom();
       transport?.flushNow();
       super.send(data as string, ...(rest as []));
-      if (transport && data instanceof Blob) transport.usesOutbox = false;
+      if (data instanceof Blob) transport?.bypassOutbox();
     }
 
     override ping(...args: unknown[]): void {

@@ -3,11 +3,14 @@ import type { IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { RawData, WebSocket } from "ws";
-import type { Outgoing, Transport } from "../../src/core/adapter.ts";
-import { LOST } from "../../src/core/close-codes.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { socketUrl } from "../../src/core/peer-socket.ts";
-import type { PeerWebSocket } from "../../src/core/types.ts";
+import {
+  type InternalConnection,
+  type Outgoing,
+  type PeerWebSocket,
+  socketUrl,
+  type Transport,
+} from "../../src/core/index.ts";
+import { LOST } from "../../src/support/close-codes.ts";
 import { closeCodeFor, endWithFault } from "../shared/fault.ts";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 import { Outbox } from "./outbox.ts";
@@ -22,16 +25,21 @@ const QUEUED_SEND_OVERHEAD = 256;
 export const ownsSockets = !process.versions.bun;
 
 export class NodeTransport extends Outbox implements Transport<NodeNative> {
-  readonly connection: Connection;
+  readonly connection: InternalConnection;
   /** ws finishes compressed sends and Blobs later, so after one all sends go through its queue. */
-  usesOutbox: boolean;
+  protected usesOutbox: boolean;
   readonly #ws: WebSocket;
   #request: IncomingMessage | ParsedRequest;
   #plainSends = 0;
   #lastRead = 0;
   #lastUnsent = 0;
 
-  constructor(connection: Connection, ws: WebSocket, socket: Duplex, request: IncomingMessage) {
+  constructor(
+    connection: InternalConnection,
+    ws: WebSocket,
+    socket: Duplex,
+    request: IncomingMessage,
+  ) {
     super(socket);
     this.connection = connection;
     this.usesOutbox = ownsSockets && !ws.extensions;
@@ -65,7 +73,8 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
 
   #wsWithUrl(): PeerWebSocket {
     const ws = this.#ws;
-    if (!ws.url) Object.defineProperty(ws, "url", { value: socketUrl(this.connection) });
+    if (!ws.url)
+      Object.defineProperty(ws, "url", { value: socketUrl(this.connection.caller.head) });
     return ws as PeerWebSocket;
   }
 
@@ -77,6 +86,10 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   send(message: Outgoing): void {
     if (this.usesOutbox) this.push(message);
     else this.sendPlainly(message);
+  }
+
+  bypassOutbox(): void {
+    this.usesOutbox = false;
   }
 
   ping(data: Uint8Array): void {
@@ -129,7 +142,7 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   }
 }
 
-function connectionOf(ws: WebSocket): Connection {
+function connectionOf(ws: WebSocket): InternalConnection {
   return (ws as Tracked<WebSocket>)[kTransport].connection;
 }
 
@@ -139,7 +152,10 @@ function onMessage(this: WebSocket, data: RawData, isBinary: boolean): void {
   // The app changed `peer.websocket.binaryType`.
   if (data instanceof ArrayBuffer) return connection.message(new Uint8Array(data), isBinary);
   if (Array.isArray(data)) return connection.message(Buffer.concat(data), isBinary);
-  connection.core.reportOnce('Binary messages skip the hooks while binaryType is "blob"', "hook");
+  connection.core.reportUnsupported(
+    'Binary messages skip the hooks while binaryType is "blob"',
+    "hook",
+  );
 }
 
 function onPing(this: WebSocket, data: Buffer): void {

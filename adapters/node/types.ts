@@ -6,7 +6,7 @@ import type {
   AdapterOptions,
   PeerWebSocket,
   PerMessageDeflateOptions,
-} from "../../src/core/types.ts";
+} from "../../src/core/index.ts";
 
 // These describe just the slice of `ws` in use, so that apps need no @types/ws.
 

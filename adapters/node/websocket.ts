@@ -1,5 +1,5 @@
 import { type ClientOptions, WebSocket as WsClient } from "ws";
-import type { WebSocketConstructor } from "../../src/client/websocket.ts";
+import type { WebSocketConstructor } from "../../src/websocket/index.ts";
 import { ownClient } from "./own-client.ts";
 
 type Arguments = [url: string | URL, protocols?: string | string[], options?: ClientOptions];

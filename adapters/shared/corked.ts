@@ -1,7 +1,6 @@
-import type { Outgoing } from "../../src/core/adapter.ts";
-import { LOST, NO_STATUS } from "../../src/core/close-codes.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { MAX_INT32 } from "../../src/core/limits.ts";
+import type { AdapterConnection, Outgoing } from "../../src/core/index.ts";
+import { LOST, NO_STATUS } from "../../src/support/close-codes.ts";
+import { MAX_INT32 } from "../../src/support/options.ts";
 import { endWithFault } from "./fault.ts";
 
 // Bun's server grew out of uWebSockets, so the two share this way of sending. Each send is a system
@@ -35,6 +34,11 @@ export function engineMaxPayload(maxPayload: number): number {
   return Math.min(maxPayload + 1024 * 1024, MAX_INT32);
 }
 
+export interface EngineSettings {
+  readonly mayCompress: boolean;
+  readonly idleTimeout: number;
+}
+
 export interface CorkableSocket {
   cork(work: () => void): unknown;
   getBufferedAmount(): number;
@@ -42,9 +46,9 @@ export interface CorkableSocket {
 }
 
 export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSocket> {
-  readonly connection: Connection;
+  readonly connection: AdapterConnection;
   readonly native: Socket;
-  readonly #mayCompress: boolean;
+  readonly #settings: EngineSettings;
   #first: Outgoing | undefined;
   #rest: Outgoing[] | undefined;
   #queued = 0;
@@ -52,10 +56,10 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   #isCongested = false;
   #hasDrained = false;
 
-  constructor(connection: Connection, socket: Socket, mayCompress: boolean) {
+  constructor(connection: AdapterConnection, socket: Socket, settings: EngineSettings) {
     this.connection = connection;
     this.native = socket;
-    this.#mayCompress = mayCompress;
+    this.#settings = settings;
   }
 
   /** Returns whether the engine took it all with no backlog. */
@@ -86,7 +90,7 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   }
 
   isMoving(): boolean {
-    return this.hasDrained() || engineIdleTimeout(this.connection.core.limits.idleTimeout) > 0;
+    return this.hasDrained() || this.#settings.idleTimeout > 0;
   }
 
   /** Whether a backlog has shrunk since the last call. */
@@ -134,7 +138,7 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
 
   #write(message: Outgoing): void {
     // Asked to compress, the engines copy a large message even when compression is off.
-    const compress = message.options?.compress ?? this.#mayCompress;
+    const compress = message.options?.compress ?? this.#settings.mayCompress;
     if (!this.write(message, compress)) this.#isCongested = true;
   }
 

@@ -1,11 +1,11 @@
-import { INVALID_TEXT, LOST, PROTOCOL_ERROR, TOO_BIG } from "../../src/core/close-codes.ts";
-import type { Connection } from "../../src/core/connection.ts";
+import type { AdapterConnection } from "../../src/core/index.ts";
+import { INVALID_TEXT, LOST, PROTOCOL_ERROR, TOO_BIG } from "../../src/support/close-codes.ts";
 
 /**
  * Ends a connection that its engine gave up on. Engines name the cause only in words, so this
  * finds the close code that ws would have given.
  */
-export function endWithFault(connection: Connection, error: Error): void {
+export function endWithFault(connection: AdapterConnection, error: Error): void {
   const code = closeCodeFor(error);
   if (code !== LOST) connection.error(error, code);
   connection.closed(code);

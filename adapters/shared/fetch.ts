@@ -1,5 +1,5 @@
 // For runtimes that hand an upgrade to a fetch handler.
-import type { Acceptance, AdapterConnection } from "../../src/core/adapter.ts";
+import type { Acceptance, AdapterConnection } from "../../src/core/index.ts";
 
 /** Runs the upgrade, and gives it up if the request's signal says that the client left. */
 export async function upgradeUnlessGone(

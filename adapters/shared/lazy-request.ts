@@ -1,4 +1,4 @@
-import type { LazyRequest } from "../../src/core/handshake.ts";
+import type { LazyRequest } from "../../src/core/index.ts";
 
 type HeaderRecord = Record<string, string | string[] | undefined>;
 

@@ -1,4 +1,4 @@
-import { WSError } from "../../src/core/errors.ts";
+import { WSError } from "../../src/support/errors.ts";
 
 type Runtime = "node" | "bun" | "deno" | "cloudflare";
 
@@ -15,4 +15,9 @@ export function wrongRuntime(): WSError {
 
 export function requireRuntime(...supported: Runtime[]): void {
   if (!supported.includes(currentRuntime())) throw wrongRuntime();
+}
+
+/** For `defineWebSocketAdapter`: fails before anything, such as a broker's link, has started. */
+export function onlyOn(runtime: Runtime): <Options>(options: Options) => Options {
+  return (options) => (requireRuntime(runtime), options);
 }

@@ -1,10 +1,14 @@
-import type { Adapter } from "../../src/core/adapter.ts";
-import { Core } from "../../src/core/core.ts";
-import { checkRange, MAX_INT32 } from "../../src/core/limits.ts";
-import { textResponse } from "../../src/core/refusal.ts";
-import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import {
+  type Adapter,
+  type AdapterCore,
+  type AdapterInstance,
+  type AdapterOptions,
+  defineWebSocketAdapter,
+} from "../../src/core/index.ts";
 import { formatEvent, OPEN_EVENT } from "../../src/sse/event-stream.ts";
 import { PROTOCOL_HEADER, TOKEN_HEADER } from "../../src/sse/post-body.ts";
+import { checkRange, MAX_INT32 } from "../../src/support/options.ts";
+import { textResponse } from "../../src/support/responses.ts";
 import { handledResponse } from "../shared/fetch.ts";
 import { readPost } from "./post.ts";
 import { StreamTransport } from "./transport.ts";
@@ -21,15 +25,15 @@ export interface SSEAdapter extends AdapterInstance {
   readonly fetch: (request: Request) => Promise<Response>;
 }
 
-function createSSEAdapter(options: SSEOptions = {}): SSEAdapter {
-  // Bun.serve cuts a response that is silent for 10 seconds.
-  const keepAliveInterval = checkRange(
-    "keepAliveInterval",
-    options.keepAliveInterval ?? 5000,
-    1,
-    MAX_INT32,
-  );
-  const core = new Core(options);
+/** Bun.serve cuts a response that is silent for 10 seconds. */
+const keepAliveOf = (options: SSEOptions): number => options.keepAliveInterval ?? 5000;
+
+function checkOptions(options: SSEOptions): SSEOptions {
+  checkRange("keepAliveInterval", keepAliveOf(options), 1, MAX_INT32);
+  return options;
+}
+
+function createSSEAdapter(options: SSEOptions, core: AdapterCore): SSEAdapter {
   const byToken = new Map<string, StreamTransport>();
 
   async function stream(request: Request): Promise<Response> {
@@ -45,16 +49,20 @@ function createSSEAdapter(options: SSEOptions = {}): SSEAdapter {
     });
     // Deno cancels the body of a client that has left, and warns whoever reads the signal.
     if (!("Deno" in globalThis))
-      request.signal.addEventListener("abort", () => connection.terminate());
+      request.signal.addEventListener("abort", () => connection.peer.terminate());
 
     const verdict = await connection.upgrade();
     if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
-    const transport = new StreamTransport(connection, keepAliveInterval);
+    const transport = new StreamTransport(
+      connection,
+      keepAliveOf(options),
+      core.limits.idleTimeout,
+    );
     // Not the peer's id, which apps show to other users.
     const token = options.bidir ? crypto.randomUUID() : undefined;
-    if (token && !connection.signal.aborted) {
+    if (token && !connection.peer.signal.aborted) {
       byToken.set(token, transport);
-      connection.signal.addEventListener("abort", () => byToken.delete(token));
+      connection.peer.signal.addEventListener("abort", () => byToken.delete(token));
     }
     transport.write(
       formatEvent(JSON.stringify({ token, protocol: verdict.protocol }), { event: OPEN_EVENT }),
@@ -73,7 +81,7 @@ function createSSEAdapter(options: SSEOptions = {}): SSEAdapter {
     if (!transport) return textResponse(403, "No stream has this token");
     if (transport.isPosting) return textResponse(409, "Wait for the answer to the previous POST");
     transport.isPosting = true;
-    if (request.body) await readPost(transport, request.body);
+    if (request.body) await readPost(transport, request.body, core.limits.maxPayload);
     transport.isPosting = false;
     return new Response(null, { status: 204 });
   }
@@ -90,5 +98,8 @@ function createSSEAdapter(options: SSEOptions = {}): SSEAdapter {
   };
 }
 
-const sseAdapter = createSSEAdapter as Adapter<SSEAdapter, SSEOptions>;
+const sseAdapter: Adapter<SSEAdapter, SSEOptions> = defineWebSocketAdapter(
+  createSSEAdapter,
+  checkOptions,
+);
 export default sseAdapter;

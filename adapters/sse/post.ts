@@ -1,13 +1,13 @@
+import type { AdapterConnection } from "../../src/core/index.ts";
+import { BINARY, CLOSE, FrameReader, TEXT } from "../../src/sse/post-body.ts";
 import {
   INVALID_TEXT,
   isSendableCode,
   NO_STATUS,
   PROTOCOL_ERROR,
   TOO_BIG,
-} from "../../src/core/close-codes.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { OPEN } from "../../src/core/states.ts";
-import { BINARY, CLOSE, FrameReader, TEXT } from "../../src/sse/post-body.ts";
+} from "../../src/support/close-codes.ts";
+import { OPEN } from "../../src/support/states.ts";
 import type { StreamTransport } from "./transport.ts";
 
 const MAX_CLOSE_BYTES = 125;
@@ -17,18 +17,17 @@ const strictDecoder = /* @__PURE__ */ new TextDecoder("utf-8", { fatal: true, ig
 export async function readPost(
   transport: StreamTransport,
   body: ReadableStream<Uint8Array>,
+  maxPayload: number,
 ): Promise<void> {
   const { connection } = transport;
-  const { signal } = connection;
-  const frames = new FrameReader((kind) =>
-    kind === CLOSE ? MAX_CLOSE_BYTES : connection.core.limits.maxPayload,
-  );
+  const { signal } = connection.peer;
+  const frames = new FrameReader((kind) => (kind === CLOSE ? MAX_CLOSE_BYTES : maxPayload));
   const reader = body.getReader();
   let stop: (read: { done: true; value?: undefined }) => void;
   const onEnded = (): void => stop({ done: true });
   signal.addEventListener("abort", onEnded);
   try {
-    while (connection.state === OPEN) {
+    while (connection.peer.readyState === OPEN) {
       // Cancelling the body would cut the socket before the answer, so an ended peer just stops.
       const { value } = await new Promise<{ value?: Uint8Array }>((resolve, reject) => {
         stop = resolve;
@@ -36,20 +35,25 @@ export async function readPost(
       });
       if (!value) break;
       frames.push(value);
-      for (let frame = frames.next(); frame && connection.state === OPEN; frame = frames.next()) {
+      for (
+        let frame = frames.next();
+        frame && connection.peer.readyState === OPEN;
+        frame = frames.next()
+      ) {
         if (frame === "too big") fail(connection, TOO_BIG, "a message is over maxPayload");
-        else onFrame(connection, frame.kind, frame.data);
+        else onFrame(transport, frame.kind, frame.data);
       }
       await transport.resumed;
     }
     if (frames.isMidFrame) fail(connection, PROTOCOL_ERROR, "a POST ended inside a message");
   } catch {
-    connection.terminate();
+    connection.peer.terminate();
   }
   signal.removeEventListener("abort", onEnded);
 }
 
-function onFrame(connection: Connection, kind: number, data: Uint8Array): void {
+function onFrame(transport: StreamTransport, kind: number, data: Uint8Array): void {
+  const { connection } = transport;
   if (kind === BINARY) return connection.message(data, true);
   if (kind !== TEXT && kind !== CLOSE)
     return fail(connection, PROTOCOL_ERROR, `unknown kind ${kind}`);
@@ -61,7 +65,7 @@ function onFrame(connection: Connection, kind: number, data: Uint8Array): void {
   if (data.length > 0 && !isSendableCode(code))
     return fail(connection, PROTOCOL_ERROR, "invalid close code");
   connection.closing(code, text);
-  connection.transport.close(code, text);
+  transport.close(code, text);
 }
 
 function decodeStrictly(bytes: Uint8Array): string | undefined {
@@ -72,8 +76,8 @@ function decodeStrictly(bytes: Uint8Array): string | undefined {
   }
 }
 
-function fail(connection: Connection, code: number, why: string): void {
-  if (connection.state !== OPEN) return;
+function fail(connection: AdapterConnection, code: number, why: string): void {
+  if (connection.peer.readyState !== OPEN) return;
   connection.error(new Error(why), code);
-  connection.close(code);
+  connection.peer.close(code);
 }

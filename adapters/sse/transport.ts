@@ -1,9 +1,8 @@
-import type { Outgoing, Transport } from "../../src/core/adapter.ts";
-import { encodeText } from "../../src/core/bytes.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { WSError } from "../../src/core/errors.ts";
-import { type Timer, unref } from "../../src/core/timers.ts";
+import type { AdapterConnection, Outgoing, Transport } from "../../src/core/index.ts";
 import { CLOSE_EVENT, type EventFields, formatEvent } from "../../src/sse/event-stream.ts";
+import { encodeText } from "../../src/support/bytes.ts";
+import { WSError } from "../../src/support/errors.ts";
+import { type Timer, unref } from "../../src/support/timers.ts";
 
 /** The server gets the backlog in pieces, so that a slow client's progress shows. */
 const PIECE_LENGTH = 64 * 1024;
@@ -29,7 +28,7 @@ function checkFields({ event, id, retry }: EventFields = {}): EventFields {
 /** A response body that holds what the server has not asked for yet. */
 export class StreamTransport implements Transport {
   readonly native: ReadableStream<Uint8Array>;
-  readonly connection: Connection;
+  readonly connection: AdapterConnection;
   bufferedAmount = 0;
   /** While this is set, the client's POST is not read. */
   resumed: Promise<void> | undefined;
@@ -43,9 +42,9 @@ export class StreamTransport implements Transport {
   #onResume: (() => void) | undefined;
   readonly #keepAlive: Timer;
 
-  constructor(connection: Connection, keepAliveInterval: number) {
+  constructor(connection: AdapterConnection, keepAliveInterval: number, idleTimeout: number) {
     this.connection = connection;
-    this.#keepAlive = unref(setInterval(() => this.#onTick(), keepAliveInterval));
+    this.#keepAlive = unref(setInterval(() => this.#onTick(idleTimeout), keepAliveInterval));
     const source: UnderlyingDefaultSource<Uint8Array> = {
       start: (controller) => (this.#controller = controller),
       pull: () => this.#onPull(),
@@ -104,11 +103,10 @@ export class StreamTransport implements Transport {
   }
 
   /** A client cannot answer a comment, but one that has gone stops taking them. */
-  #onTick(): void {
-    const { idleTimeout } = this.connection.core.limits;
+  #onTick(idleTimeout: number): void {
     if (this.#queue.length === 0) this.write(":\n\n");
     else if (idleTimeout && Date.now() - this.#pulledAt > idleTimeout * 1000)
-      this.connection.terminate();
+      this.connection.peer.terminate();
   }
 
   #end(): void {

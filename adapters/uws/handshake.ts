@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { STATUS_CODES } from "node:http";
 import { SocketAddress } from "node:net";
-import { TOKEN } from "../../src/core/handshake.ts";
+import { TOKEN } from "../../src/core/index.ts";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 import type { UWSRequest, UWSResponse } from "./types.ts";
 

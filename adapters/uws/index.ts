@@ -1,8 +1,14 @@
 import { Buffer } from "node:buffer";
-import type { Adapter, Outgoing, Transport } from "../../src/core/adapter.ts";
-import type { Connection } from "../../src/core/connection.ts";
-import { Core } from "../../src/core/core.ts";
-import type { AdapterInstance, AdapterOptions } from "../../src/core/types.ts";
+import {
+  type Adapter,
+  type AdapterConnection,
+  type AdapterCore,
+  type AdapterInstance,
+  type AdapterOptions,
+  defineWebSocketAdapter,
+  type Outgoing,
+  type Transport,
+} from "../../src/core/index.ts";
 import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { addressOf, copyRequest, writeHead } from "./handshake.ts";
@@ -48,16 +54,25 @@ function copyOf(data: ArrayBuffer): Uint8Array {
 }
 
 /** The engine copies user data onto its socket object. */
-type OpenSocket = UWSSocket & { connection: Connection; transport: UWSTransport };
+type OpenSocket = UWSSocket & { connection: AdapterConnection; transport: UWSTransport };
 
-function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter {
+function withEngineLimits(options: UWSOptions): UWSOptions {
   requireRuntime("node");
-  const core = new Core({
+  const { uws = {} } = options;
+  return {
     maxPayload: uws.maxPayloadLength,
     maxBufferedAmount: uws.maxBackpressure || undefined,
     idleTimeout: uws.idleTimeout,
     ...options,
-  });
+  };
+}
+
+function createUWSAdapter({ uws = {}, ...options }: UWSOptions, core: AdapterCore): UWSAdapter {
+  const compression = uws.compression ?? (options.perMessageDeflate ? SHARED_COMPRESSOR : 0);
+  const settings = {
+    mayCompress: Boolean(compression),
+    idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
+  };
 
   async function upgrade(response: UWSResponse, raw: UWSRequest, context: object): Promise<void> {
     const request = copyRequest(raw, options.secure ?? false);
@@ -87,20 +102,16 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter
   }
 
   const websocket: UWSBehavior = {
-    compression: options.perMessageDeflate ? SHARED_COMPRESSOR : 0,
+    compression,
     sendPingsAutomatically: false,
     ...uws,
     maxPayloadLength: engineMaxPayload(core.limits.maxPayload),
     // Past its own limit the engine skips messages and stays open. The core closes the peer instead.
     maxBackpressure: 0,
-    idleTimeout: engineIdleTimeout(core.limits.idleTimeout),
+    idleTimeout: settings.idleTimeout,
     upgrade,
     open(socket: OpenSocket) {
-      socket.transport = new UWSTransport(
-        socket.connection,
-        socket,
-        Boolean(websocket.compression),
-      );
+      socket.transport = new UWSTransport(socket.connection, socket, settings);
       socket.connection.open(socket.transport);
     },
     message(socket: OpenSocket, data, isBinary) {
@@ -117,5 +128,8 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions = {}): UWSAdapter
   return { ...core.instance, websocket };
 }
 
-const uwsAdapter = createUWSAdapter as Adapter<UWSAdapter, UWSOptions, UWSSocket>;
+const uwsAdapter: Adapter<UWSAdapter, UWSOptions, UWSSocket> = defineWebSocketAdapter(
+  createUWSAdapter,
+  withEngineLimits,
+);
 export default uwsAdapter;

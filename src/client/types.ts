@@ -1,5 +1,5 @@
-import type { MaybePromise } from "../core/types.ts";
 import type { EventDefinitions, EventName, EventPart } from "../events/types.ts";
+import type { MaybePromise } from "../support/types.ts";
 
 export type RawData = string | ArrayBuffer | ArrayBufferView | Blob;
 

@@ -1,54 +1,52 @@
-import type { AdapterCore, ConnectOptions } from "./adapter.ts";
-import { GOING_AWAY } from "./close-codes.ts";
-import { Connection } from "./connection.ts";
-import { WSError } from "./errors.ts";
-import { type LazyRequest, validateOrigins } from "./handshake.ts";
-import { Heartbeat } from "./heartbeat.ts";
-import { composeHooks } from "./hooks.ts";
-import { type Limits, resolveLimits } from "./limits.ts";
-import { toPayload } from "./payload.ts";
-import { textResponse } from "./refusal.ts";
-import { Relay } from "./relay.ts";
-import { attempt, waitAtMost } from "./timers.ts";
-import { checkTopic, Topics } from "./topics.ts";
-import type {
-  AdapterInstance,
-  AdapterOptions,
-  ErrorContext,
-  Hooks,
-  Peer,
-  SendOptions,
-} from "./types.ts";
+import { GOING_AWAY } from "../support/close-codes.ts";
+import { WSError } from "../support/errors.ts";
+import { attempt } from "../support/timers.ts";
+import { Connection } from "./connection/connection.ts";
+import { Heartbeat } from "./connection/heartbeat.ts";
+import type { Host } from "./connection/host.ts";
+import { Registry } from "./connection/registry.ts";
+import { composeHooks } from "./hooks/compose.ts";
+import { resolveLimits } from "./limits.ts";
+import { toPayload } from "./messages/payload.ts";
+import { Relay } from "./pubsub/relay.ts";
+import { checkTopic, type Subscriber, Topics } from "./pubsub/topics.ts";
+import type { Hooks } from "./types/hooks.ts";
+import type { InternalConnectOptions, InternalCore } from "./types/internal.ts";
+import type { AdapterInstance, AdapterOptions, ErrorContext, Limits } from "./types/options.ts";
+import type { Peer, SendOptions } from "./types/peer.ts";
+import type { LazyRequest } from "./types/seam.ts";
+import { Caller } from "./upgrade/caller.ts";
+import { validateOrigins } from "./upgrade/handshake.ts";
 
-/** What one adapter's connections share. */
-export class Core implements AdapterCore {
+/** Wires one adapter's shared parts together. */
+class Core implements Host {
   readonly options: AdapterOptions;
   readonly limits: Limits;
   readonly hooks: Partial<Hooks>;
   readonly instance: AdapterInstance;
+  readonly registry = new Registry();
   readonly topics = new Topics();
-  readonly relay: Relay | undefined;
-  /** Upgrading or open. */
-  readonly connections = new Set<Connection>();
   readonly heartbeat: Heartbeat;
-  /** Ended, but the socket or the `close` hook has not finished. */
-  readonly #finishing = new Set<Connection>();
+  readonly #relay: Relay | undefined;
   readonly #reported: Set<string>;
   #shutdown: Promise<void> | undefined;
-  #onAllFinished: (() => void) | undefined;
 
-  /** A core that serves for `parent` does not repeat what that has said once. */
-  constructor(options: AdapterOptions, parent?: Core) {
-    this.#reported = parent ? parent.#reported : new Set();
+  constructor(options: AdapterOptions, reported = new Set<string>()) {
     validateOrigins(options.allowedOrigins);
     this.options = options;
     this.limits = resolveLimits(options);
     this.hooks = composeHooks(options, options.hooks);
-    this.heartbeat = new Heartbeat(this.connections, this.limits.idleTimeout);
-    this.relay = options.sync && new Relay(this, options.sync);
+    this.heartbeat = new Heartbeat(this.limits.idleTimeout);
+    this.#reported = reported;
+    this.#relay =
+      options.sync &&
+      new Relay(options.sync, {
+        deliver: (namespace, topic, payload) => this.topics.deliver(namespace, topic, payload),
+        report: (error, stage) => this.report(error, stage),
+      });
     this.instance = {
-      peers: this.topics.peers,
-      sync: this.relay?.driver,
+      peers: this.registry.peers,
+      sync: this.#relay?.driver,
       publish: (topic, data, given) => this.publish(given?.namespace, topic, data, given),
       close: (code = GOING_AWAY, reason) => (this.#shutdown ??= this.#shutDown(code, reason)),
     };
@@ -58,8 +56,20 @@ export class Core implements AdapterCore {
     return this.#shutdown !== undefined;
   }
 
-  connect(request: Request | LazyRequest, options: ConnectOptions = {}): Connection {
+  get connections(): InternalCore["connections"] {
+    return this.registry.active;
+  }
+
+  get isOverfull(): boolean {
+    return this.connections.size > this.limits.maxPeers;
+  }
+
+  connect(request: Request | LazyRequest, options: InternalConnectOptions = {}): Connection {
     return new Connection(this, request, options);
+  }
+
+  createSibling(options: AdapterOptions): InternalCore {
+    return new Core(options, this.#reported);
   }
 
   publish(
@@ -67,11 +77,19 @@ export class Core implements AdapterCore {
     topic: string,
     data: unknown,
     options?: SendOptions,
-    skip?: Connection,
+    skip?: Subscriber,
   ): void {
     const payload = toPayload(data, options);
     this.topics.deliver(namespace, checkTopic(topic), payload, skip);
-    this.relay?.publish(namespace, topic, payload);
+    this.#relay?.publish(namespace, topic, payload);
+  }
+
+  joinRelay(caller: Caller): Promise<void> | undefined {
+    return this.#relay?.join(caller);
+  }
+
+  leaveRelay(caller: Caller): void {
+    this.#relay?.leave(caller);
   }
 
   report(error: WSError, stage: ErrorContext["stage"], peer?: Peer): void {
@@ -80,35 +98,18 @@ export class Core implements AdapterCore {
     else console.error(error);
   }
 
-  /** For what a platform cannot do, which would otherwise be said on every call. */
-  reportOnce(message: string, stage: ErrorContext["stage"]): void {
+  reportUnsupported(message: string, stage: ErrorContext["stage"]): void {
     if (this.#reported.has(message)) return;
     this.#reported.add(message);
     this.report(new WSError("UNSUPPORTED", message), stage);
   }
 
-  onEnded(connection: Connection): void {
-    this.connections.delete(connection);
-    this.#finishing.add(connection);
-    if (this.connections.size === 0) this.heartbeat.stop();
-  }
-
-  onFinished(connection: Connection): void {
-    this.#finishing.delete(connection);
-    this.relay?.leave(connection);
-    if (this.#finishing.size === 0) this.#onAllFinished?.();
-  }
-
   async #shutDown(code: number, reason?: string): Promise<void> {
-    for (const connection of this.connections) {
-      connection.refuse(() => textResponse(503, "The server is shutting down"));
-      connection.close(code, reason);
-    }
-    if (this.#finishing.size > 0) {
-      const allFinished = new Promise<void>((resolve) => (this.#onAllFinished = resolve));
-      await waitAtMost(this.limits.closeTimeout, allFinished);
-    }
-    for (const connection of this.#finishing) connection.abandon();
-    await this.relay?.close();
+    await this.registry.shutDown(code, reason, this.limits.closeTimeout);
+    await this.#relay?.close(this.limits.closeTimeout);
   }
+}
+
+export function createCore(options: AdapterOptions): InternalCore {
+  return new Core(options);
 }

@@ -1,5 +1,6 @@
-import { invalidOption } from "../core/limits.ts";
-import type { MaybePromise, Peer } from "../core/types.ts";
+import type { Peer } from "../core/index.ts";
+import { invalidOption } from "../support/options.ts";
+import type { MaybePromise } from "../support/types.ts";
 
 export type Handler = ((peer: Peer, data: unknown) => unknown) & {
   /** On a handler that stands for one in a file. */

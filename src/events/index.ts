@@ -1,6 +1,6 @@
-import { WSError } from "../core/errors.ts";
-import { invalidOption } from "../core/limits.ts";
-import { isThenable } from "../core/timers.ts";
+import { WSError } from "../support/errors.ts";
+import { invalidOption } from "../support/options.ts";
+import { isThenable } from "../support/timers.ts";
 import { type Handler, handlersFromFiles } from "./files.ts";
 import { createRouter } from "./router.ts";
 import { describeIssues, validate } from "./schema.ts";

@@ -1,9 +1,14 @@
-import { WSError } from "../core/errors.ts";
-import { HookQueue } from "../core/hook-queue.ts";
-import { checkRange, invalidOption } from "../core/limits.ts";
-import { connectionOf } from "../core/peer.ts";
-import { attempt, isThenable } from "../core/timers.ts";
-import type { Hooks, MaybePromise, Message, Peer } from "../core/types.ts";
+import {
+  connectionOf,
+  type Hooks,
+  type Message,
+  type Peer,
+  type WorkQueue,
+} from "../core/index.ts";
+import { WSError } from "../support/errors.ts";
+import { checkRange, invalidOption } from "../support/options.ts";
+import { attempt, isThenable } from "../support/timers.ts";
+import type { MaybePromise } from "../support/types.ts";
 import { EventError } from "./error.ts";
 import type { Handler } from "./files.ts";
 import { describeIssues, type Schema, validate } from "./schema.ts";
@@ -18,7 +23,7 @@ interface Route {
 
 interface PeerState {
   /** Holds later events while one is being loaded or validated. */
-  queue: HookQueue;
+  queue: WorkQueue;
   inFlight: number;
 }
 
@@ -49,9 +54,9 @@ export function createRouter(
       );
     }
     const connection = connectionOf(peer)!;
-    const state = states.get(peer) ?? { queue: new HookQueue(connection), inFlight: 0 };
+    const state = states.get(peer) ?? { queue: connection.createQueue(), inFlight: 0 };
     states.set(peer, state);
-    if (state.queue.isFull) return connection.overflow();
+    if (state.queue.isFull) return connection.closeForOverflow();
     if (id !== undefined && state.inFlight >= maxInFlight) {
       return sendError(
         peer,

@@ -1,4 +1,5 @@
-import type { Hooks, MaybePromise, Peer } from "../core/types.ts";
+import type { Hooks, Peer } from "../core/index.ts";
+import type { MaybePromise } from "../support/types.ts";
 import type { Schema } from "./schema.ts";
 
 export interface EventDefinitions {

@@ -1,5 +1,5 @@
 // The wire format, described in docs/events.md. Old clients meet new servers, so it may only grow.
-import { exceeds } from "../core/bytes.ts";
+import { exceeds } from "../support/bytes.ts";
 import { EventError } from "./error.ts";
 
 const MAX_DEPTH = 64;

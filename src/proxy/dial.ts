@@ -1,7 +1,11 @@
-import { LOST } from "../core/close-codes.ts";
-import type { Connection } from "../core/connection.ts";
-import { closeQuietly, onMessage, StandardTransport } from "../core/standard-transport.ts";
-import { CONNECTING } from "../core/states.ts";
+import {
+  closeQuietly,
+  type InternalConnection,
+  onMessage,
+  StandardTransport,
+} from "../core/index.ts";
+import { LOST } from "../support/close-codes.ts";
+import { CONNECTING } from "../support/states.ts";
 
 export interface DialRequest {
   url: URL;
@@ -12,9 +16,12 @@ export interface DialRequest {
 
 /**
  * Opens `upstream` and resolves with the cookies of the 101, or resolves with a refusal.
- * It gives up when `upstream.signal` aborts. Each runtime has its own, behind `#dial`.
+ * It gives up when `upstream.peer.signal` aborts. Each runtime has its own, behind `#dial`.
  */
-export type Dial = (request: DialRequest, upstream: Connection) => Promise<string[] | Response>;
+export type Dial = (
+  request: DialRequest,
+  upstream: InternalConnection,
+) => Promise<string[] | Response>;
 
 /** How much of a refusal's body is passed on. */
 const MAX_REFUSAL_BYTES = 64 * 1024;
@@ -81,11 +88,11 @@ export function dialWith(constructor: unknown): Dial {
     new Promise((resolve, reject) => {
       const socket = new Socket(url.href, protocols, { ...settings, headers });
       socket.binaryType = "arraybuffer";
-      upstream.signal.addEventListener("abort", () => {
+      upstream.peer.signal.addEventListener("abort", () => {
         if (socket.readyState === CONNECTING) closeQuietly(socket);
       });
       socket.addEventListener("open", () => {
-        upstream.protocol = socket.protocol;
+        upstream.caller.agree({ protocol: socket.protocol });
         upstream.open(new ClientTransport(socket));
         resolve([]);
       });

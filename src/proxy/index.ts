@@ -1,11 +1,15 @@
-import { INTERNAL_ERROR } from "../core/close-codes.ts";
-import type { Connection } from "../core/connection.ts";
-import { offeredProtocols, TOKEN } from "../core/handshake.ts";
-import { checkRange, invalidOption, MAX_INT32 } from "../core/limits.ts";
-import { connectionOf } from "../core/peer.ts";
-import { textResponse } from "../core/refusal.ts";
-import { CONNECTING } from "../core/states.ts";
-import type { Hooks, Peer } from "../core/types.ts";
+import {
+  connectionOf,
+  type Hooks,
+  type InternalConnection,
+  offeredProtocols,
+  type Peer,
+  TOKEN,
+} from "../core/index.ts";
+import { INTERNAL_ERROR } from "../support/close-codes.ts";
+import { checkRange, invalidOption, MAX_INT32 } from "../support/options.ts";
+import { textResponse } from "../support/responses.ts";
+import { CONNECTING } from "../support/states.ts";
 import { hopsOf, parseUpstreamUrl } from "./request.ts";
 import { Tunnel, type TunnelOptions } from "./tunnel.ts";
 import type { WebSocketProxyOptions } from "./types.ts";
@@ -22,7 +26,7 @@ export function createWebSocketProxy(
   const { perMessageDeflate } = options;
   const tunnels = new WeakMap<Peer, Tunnel>();
 
-  function addTunnel(client: Connection): Tunnel {
+  function addTunnel(client: InternalConnection): Tunnel {
     const tunnel = new Tunnel(options, client);
     tunnels.set(client.peer, tunnel);
     return tunnel;
@@ -32,12 +36,12 @@ export function createWebSocketProxy(
     async upgrade(request) {
       if (hopsOf(request) >= MAX_HOPS) return textResponse(508, "The proxy leads back to itself");
       const client = connectionOf(request);
-      if (options.handshake === "upstream" && client?.state === CONNECTING) {
+      if (options.handshake === "upstream" && client?.peer.readyState === CONNECTING) {
         const answer = await addTunnel(client).connect();
         return answer instanceof Response ? answer : { ...answer, perMessageDeflate };
       }
       // The upstream has not spoken yet, and a browser insists on getting one of its subprotocols.
-      const isAppsChoice = client?.protocol || client?.core.options.handleProtocols;
+      const isAppsChoice = client?.caller.protocol || client?.core.options.handleProtocols;
       return {
         protocol: isAppsChoice ? undefined : offeredProtocols(request)[0],
         perMessageDeflate,
@@ -46,10 +50,10 @@ export function createWebSocketProxy(
 
     open(peer) {
       const client = connectionOf(peer)!;
-      client.markVolatile();
+      client.keeper?.markVolatile();
       const dialled = tunnels.get(peer);
       if (dialled) return dialled.onClientOpen();
-      if (client.isClosedHere) return;
+      if (client.wasClosedHere) return;
       const tunnel = addTunnel(client);
       tunnel.onClientOpen();
       void tunnel.connect();

@@ -1,22 +1,20 @@
-import { toBytes } from "../core/bytes.ts";
-import type { Connection } from "../core/connection.ts";
-import { type Payload, toPayload } from "../core/payload.ts";
-import { CONNECTING, OPEN } from "../core/states.ts";
-import type { Message } from "../core/types.ts";
+import { type InternalConnection, type Message, type Payload, toPayload } from "../core/index.ts";
+import { toBytes } from "../support/bytes.ts";
+import { CONNECTING, OPEN } from "../support/states.ts";
 
 const HIGH_WATER_BYTES = 1024 * 1024;
 
 /** One direction of a tunnel. It holds messages until `to` opens, and slows `from` to its pace. */
 export class Pipe {
-  readonly #from: Connection;
-  readonly #to: Connection;
+  readonly #from: InternalConnection;
+  readonly #to: InternalConnection;
   readonly #maxHeldBytes: number;
   readonly #highWater: number;
   #held: Payload[] = [];
   #heldBytes = 0;
   #isPaused = false;
 
-  constructor(from: Connection, to: Connection, maxHeldBytes: number) {
+  constructor(from: InternalConnection, to: InternalConnection, maxHeldBytes: number) {
     this.#from = from;
     this.#to = to;
     this.#maxHeldBytes = maxHeldBytes;
@@ -29,7 +27,7 @@ export class Pipe {
 
   /** Returns false if the message had to be held, and does not fit. */
   write(message: Message): boolean {
-    if (this.#to.state !== CONNECTING) {
+    if (this.#to.peer.readyState !== CONNECTING) {
       this.#send(toPayload(message));
       return true;
     }
@@ -49,8 +47,8 @@ export class Pipe {
 
   #send(payload: Payload): void {
     const to = this.#to;
-    to.send(payload);
-    if (this.#isPaused || to.state !== OPEN || to.backlog <= this.#highWater) return;
+    to.peer.send(payload);
+    if (this.#isPaused || to.peer.readyState !== OPEN || to.backlog <= this.#highWater) return;
     this.#isPaused = true;
     this.#from.pause();
     void to.peer.waitForDrain({ threshold: this.#highWater / 2 }).then(() => {

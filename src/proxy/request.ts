@@ -1,8 +1,13 @@
-import type { Connection } from "../core/connection.ts";
-import { offeredProtocols, type RequestHead, splitList } from "../core/handshake.ts";
-import { invalidOption } from "../core/limits.ts";
-import type { HeadersInput, Peer } from "../core/types.ts";
-import { isHandshakeHeader } from "../core/upgrade.ts";
+import {
+  type InternalConnection,
+  isHandshakeHeader,
+  offeredProtocols,
+  type Peer,
+  type RequestHead,
+  splitList,
+} from "../core/index.ts";
+import { invalidOption } from "../support/options.ts";
+import type { HeadersInput } from "../support/types.ts";
 import type { DialRequest } from "./dial.ts";
 import type { WebSocketProxyOptions } from "./types.ts";
 
@@ -23,7 +28,7 @@ export function parseUpstreamUrl(target: string | URL): URL {
 
 export function dialRequest(
   options: WebSocketProxyOptions,
-  client: Connection,
+  client: InternalConnection,
   url: URL,
 ): DialRequest {
   const { headers, ...settings } = forPeer(options.webSocketOptions, client.peer) ?? {};
@@ -38,19 +43,19 @@ export function dialRequest(
 /** The client's name for the subprotocol that the upstream chose. */
 export function clientProtocol(
   options: WebSocketProxyOptions,
-  client: Connection,
+  client: InternalConnection,
   chosen: string,
 ): string {
-  const offered = offeredProtocols(client.head);
+  const offered = offeredProtocols(client.caller.head);
   return offered.find((name) => rename(options, name) === chosen) ?? offered[0] ?? "";
 }
 
-function upstreamProtocols(options: WebSocketProxyOptions, client: Connection): string[] {
+function upstreamProtocols(options: WebSocketProxyOptions, client: InternalConnection): string[] {
   const { forwardProtocol = true } = options;
   if (forwardProtocol === false) return [];
   const names =
     forwardProtocol === true || isRenaming(forwardProtocol)
-      ? offeredProtocols(client.head).map((name) => rename(options, name))
+      ? offeredProtocols(client.caller.head).map((name) => rename(options, name))
       : [forPeer(forwardProtocol, client.peer) ?? []].flat().flatMap((list) => splitList(list));
   return [...new Set(names)];
 }
@@ -65,24 +70,24 @@ function rename({ forwardProtocol: names }: WebSocketProxyOptions, name: string)
 
 function upstreamHeaders(
   options: WebSocketProxyOptions,
-  client: Connection,
+  client: InternalConnection,
   base: HeadersInput | undefined,
 ): Record<string, string> {
   const headers = new Headers(base);
   for (const name of options.forwardHeaders?.map((it) => it.toLowerCase()) ?? []) {
-    const value = client.head.headers.get(name);
+    const value = client.caller.head.headers.get(name);
     const isClaim = options.xForwarded && /^(x-forwarded-|forwarded$)/.test(name);
     if (value !== null && name !== "host" && !isClaim) headers.set(name, value);
   }
   if (options.xForwarded) {
-    const { host, protocol } = new URL(client.head.url);
-    if (client.remoteAddress) headers.set("x-forwarded-for", client.remoteAddress);
+    const { host, protocol } = new URL(client.caller.head.url);
+    if (client.peer.remoteAddress) headers.set("x-forwarded-for", client.peer.remoteAddress);
     headers.set("x-forwarded-host", host);
     headers.set("x-forwarded-proto", protocol.slice(0, -1));
   }
   for (const [name, value] of new Headers(forPeer(options.headers, client.peer)))
     headers.set(name, value);
-  headers.set(HOPS_HEADER, String(hopsOf(client.head) + 1));
+  headers.set(HOPS_HEADER, String(hopsOf(client.caller.head) + 1));
   return Object.fromEntries([...headers].filter(([name]) => !isHandshakeHeader(name)));
 }
 

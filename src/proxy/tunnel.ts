@@ -1,12 +1,17 @@
 import { dial } from "#dial";
-import { GOING_AWAY, INTERNAL_ERROR, LOST, TOO_BIG } from "../core/close-codes.ts";
-import type { Connection } from "../core/connection.ts";
-import { Core } from "../core/core.ts";
-import { type WSError, wrapError } from "../core/errors.ts";
-import { textResponse } from "../core/refusal.ts";
-import { CONNECTING } from "../core/states.ts";
-import { attempt, type Timer } from "../core/timers.ts";
-import type { CloseDetails, Message, UpgradeResult } from "../core/types.ts";
+import type {
+  Hooks,
+  InternalConnection,
+  InternalCore,
+  Message,
+  UpgradeResult,
+} from "../core/index.ts";
+import { GOING_AWAY, INTERNAL_ERROR, LOST, TOO_BIG } from "../support/close-codes.ts";
+import { wrapError, type WSError } from "../support/errors.ts";
+import { textResponse } from "../support/responses.ts";
+import { CONNECTING } from "../support/states.ts";
+import { attempt, type Timer } from "../support/timers.ts";
+import type { CloseDetails } from "../support/types.ts";
 import { dialWith } from "./dial.ts";
 import { Pipe } from "./pipe.ts";
 import { clientProtocol, dialRequest, parseUpstreamUrl } from "./request.ts";
@@ -17,15 +22,17 @@ export type TunnelOptions = WebSocketProxyOptions &
 
 type Ending = Omit<WebSocketProxyCloseDetails, "url">;
 
-const upstreamCores = new WeakMap<Core, Core>();
+const upstreamCores = new WeakMap<InternalCore, InternalCore>();
 
 /** Upstreams are connections too, with their clients' limits, heartbeat and closing rules. */
-function upstreamCoreFor(clientCore: Core): Core {
+function upstreamCoreFor(clientCore: InternalCore): InternalCore {
   let core = upstreamCores.get(clientCore);
-  core ??= new Core(
-    { ...clientCore.limits, maxMessagesPerSecond: Infinity, onError: clientCore.options.onError },
-    clientCore,
-  );
+  const { limits, options } = clientCore;
+  core ??= clientCore.createSibling({
+    ...limits,
+    maxMessagesPerSecond: Infinity,
+    onError: options.onError,
+  });
   upstreamCores.set(clientCore, core);
   return core;
 }
@@ -35,8 +42,8 @@ export class Tunnel {
   /** Resolves when both sides have been told to close. */
   readonly ended: Promise<void>;
   readonly #options: TunnelOptions;
-  readonly #client: Connection;
-  readonly #upstream: Connection;
+  readonly #client: InternalConnection;
+  readonly #upstream: InternalConnection;
   readonly #toUpstream: Pipe;
   readonly #toClient: Pipe;
   #url: URL | undefined;
@@ -49,14 +56,15 @@ export class Tunnel {
   #answer: ((verdict: UpgradeResult | Response) => void) | undefined;
   #onEnded: (() => void) | undefined;
 
-  constructor(options: TunnelOptions, client: Connection) {
-    const upstream = upstreamCoreFor(client.core).connect(client.head);
-    upstream.hooks = {
+  constructor(options: TunnelOptions, client: InternalConnection) {
+    const upstream = upstreamCoreFor(client.core).connect(client.caller.head);
+    const hooks: Partial<Hooks> = {
       open: () => this.#onUpstreamOpen(),
       message: (_peer, message) => this.#forward(this.#toClient, message),
       error: (_peer, error) => this.#onUpstreamError(error),
       close: (_peer, details) => this.#onUpstreamClose(details),
     };
+    upstream.caller.agree({ hooks });
     const { maxBufferedAmount } = client.core.limits;
     this.#options = options;
     this.#client = client;
@@ -75,7 +83,7 @@ export class Tunnel {
     const onAbandoned = (): void => {
       if (!this.#hasClientOpened) this.#end({ source: "client", code: LOST });
     };
-    this.#client.signal.addEventListener("abort", onAbandoned, { once: true });
+    this.#client.peer.signal.addEventListener("abort", onAbandoned, { once: true });
     return new Promise((resolve) => {
       this.#answer = resolve;
       this.#dial().catch((error: unknown) => this.#fail("proxy", error));
@@ -84,8 +92,8 @@ export class Tunnel {
 
   onClientOpen(): void {
     this.#hasClientOpened = true;
-    if (!this.#onEnded) return this.#client.close(INTERNAL_ERROR, "Upstream unavailable");
-    if (this.#upstream.state === CONNECTING) return;
+    if (!this.#onEnded) return this.#client.peer.close(INTERNAL_ERROR, "Upstream unavailable");
+    if (this.#upstream.peer.readyState === CONNECTING) return;
     this.#upstream.resume();
     this.#startFlowing(this.#toClient);
   }
@@ -98,7 +106,7 @@ export class Tunnel {
   }
 
   onClientClose(details: CloseDetails): void {
-    const source = this.#client.isClosedHere ? "proxy" : "client";
+    const source = this.#client.wasClosedHere ? "proxy" : "client";
     if (source === "client" && this.#toUpstream.isHolding) this.#postponed = { source, ...details };
     else this.#end({ source, ...details });
   }
@@ -111,7 +119,7 @@ export class Tunnel {
     if (!this.#onEnded) return;
     this.#url = url;
     await options.onUpstreamConnect?.(client.peer, { url });
-    if (!this.#onEnded || client.isClosedHere) return;
+    if (!this.#onEnded || client.wasClosedHere) return;
 
     const request = dialRequest(options, client, url);
     const open = options.WebSocket ? dialWith(options.WebSocket) : dial;
@@ -119,7 +127,7 @@ export class Tunnel {
       this.#fail("upstream", error),
     );
     if (Array.isArray(answer)) {
-      const protocol = clientProtocol(options, client, this.#upstream.protocol);
+      const protocol = clientProtocol(options, client, this.#upstream.caller.protocol);
       this.#answer?.({ protocol, headers: answer.map((cookie) => ["set-cookie", cookie]) });
     } else if (answer) {
       const error = new Error(`the upstream answered with ${answer.status}`);
@@ -163,7 +171,7 @@ export class Tunnel {
 
   #watchClient(): void {
     // A client that we have stopped reading is not idle.
-    if (this.#client.pauses) this.#lastHeardAt = Date.now();
+    if (this.#client.isPaused) this.#lastHeardAt = Date.now();
     const left = this.#lastHeardAt + this.#options.clientIdleTimeout - Date.now();
     if (left > 0) this.#timer = setTimeout(() => this.#watchClient(), left);
     else this.#end({ source: "proxy", code: GOING_AWAY, reason: "Client idle" });
@@ -186,10 +194,10 @@ export class Tunnel {
     const { source, code, reason } = ending;
     const isBroken =
       source === "upstream" && (code === LOST || this.#upstreamError?.code === "SOCKET_ERROR");
-    if (isBroken) this.#client.close(INTERNAL_ERROR, "Upstream connection lost");
-    else this.#client.close(code, reason);
-    this.#upstream.refuse(() => undefined);
-    this.#upstream.close(code, reason);
+    if (isBroken) this.#client.peer.close(INTERNAL_ERROR, "Upstream connection lost");
+    else this.#client.peer.close(code, reason);
+    if (this.#upstream.peer.readyState === CONNECTING) this.#upstream.closed();
+    this.#upstream.peer.close(code, reason);
     this.#answer?.(textResponse(502, "Upstream unavailable"));
     const url = this.#url;
     if (url)

@@ -1,4 +1,5 @@
-import type { HeadersInput, MaybePromise, Peer, PerMessageDeflateOptions } from "../core/types.ts";
+import type { Peer, PerMessageDeflateOptions } from "../core/index.ts";
+import type { HeadersInput, MaybePromise } from "../support/types.ts";
 
 type PerPeer<T> = T | ((peer: Peer) => T | undefined | void);
 

@@ -1,10 +1,5 @@
-import type {
-  AdapterOptions,
-  HeadersInput,
-  Hooks,
-  MaybePromise,
-  UpgradeRequest,
-} from "../core/types.ts";
+import type { AdapterOptions, Hooks, UpgradeRequest } from "../core/index.ts";
+import type { HeadersInput, MaybePromise } from "../support/types.ts";
 
 // These name nothing from srvx, so that `anyws` compiles in a project that does not have it.
 

@@ -1,8 +1,14 @@
 import type { Server, ServerMiddleware, ServerOptions, ServerPlugin, ServerRequest } from "srvx";
-import { wantsWebSocket } from "../core/handshake.ts";
-import { composeHooks, hasHooks } from "../core/hooks.ts";
-import { textResponse } from "../core/refusal.ts";
-import type { AdapterInstance, AdapterOptions, Hooks, MaybePromise } from "../core/types.ts";
+import {
+  type AdapterInstance,
+  type AdapterOptions,
+  composeHooks,
+  hasHooks,
+  type Hooks,
+  wantsWebSocket,
+} from "../core/index.ts";
+import { textResponse } from "../support/responses.ts";
+import type { MaybePromise } from "../support/types.ts";
 import type { UpgradeAnswer, WSOptions } from "./options.ts";
 import { getWebSocketHooks } from "./request-hooks.ts";
 

@@ -1,4 +1,4 @@
-import type { Hooks } from "../core/types.ts";
+import type { Hooks } from "../core/index.ts";
 
 /** Frameworks write this key with no import, so it keeps the name that crossws registered. */
 export const kWebSocketHooks: unique symbol = Symbol.for("crossws.hooks");

@@ -1,6 +1,6 @@
 // Server to client: the event stream format of the HTML standard. Two fields of our own, which an
 // EventSource ignores, carry what that format cannot: `exact` for text with a CR, and `encoding`.
-import { fromBase64, toBase64 } from "../core/base64.ts";
+import { fromBase64, toBase64 } from "../support/base64.ts";
 
 export const OPEN_EVENT = "anyws-open";
 export const CLOSE_EVENT = "anyws-close";

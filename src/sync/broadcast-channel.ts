@@ -1,4 +1,4 @@
-import type { SyncAdapter } from "../core/relay.ts";
+import type { SyncAdapter } from "../core/index.ts";
 import type { Broker, DriverOptions } from "./broker.ts";
 import { createDriver } from "./driver.ts";
 

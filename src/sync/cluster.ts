@@ -1,6 +1,6 @@
-import { WSError } from "../core/errors.ts";
-import type { SyncAdapter } from "../core/relay.ts";
-import { waitAtMost } from "../core/timers.ts";
+import type { SyncAdapter } from "../core/index.ts";
+import { WSError } from "../support/errors.ts";
+import { waitAtMost } from "../support/timers.ts";
 import type { Broker, DriverOptions } from "./broker.ts";
 import { createDriver } from "./driver.ts";
 

@@ -1,5 +1,5 @@
-import { checkRange, invalidOption } from "../core/limits.ts";
-import type { SyncAdapter, SyncMessage, SyncStage } from "../core/relay.ts";
+import type { SyncAdapter, SyncMessage, SyncStage } from "../core/index.ts";
+import { checkRange, invalidOption } from "../support/options.ts";
 import type { Broker, DriverOptions } from "./broker.ts";
 import { decodeBatch } from "./envelope.ts";
 import { Publisher } from "./publisher.ts";

@@ -1,7 +1,7 @@
+import type { SyncMessage } from "../core/index.ts";
 // The wire format between instances, described in docs/scaling.md. Old and new versions meet in a
 // rolling deploy: unknown fields are ignored, and any other change needs a new version.
-import { fromBase64, toBase64 } from "../core/base64.ts";
-import type { SyncMessage } from "../core/relay.ts";
+import { fromBase64, toBase64 } from "../support/base64.ts";
 
 const VERSION = 1;
 

@@ -2,7 +2,7 @@ import type { DriverOptions } from "./broker.ts";
 import type { PostgresOptions } from "./pgsql.ts";
 import type { RedisOptions } from "./redis.ts";
 
-export type { SyncAdapter, SyncDriver, SyncMessage } from "../core/relay.ts";
+export type { SyncAdapter, SyncDriver, SyncMessage } from "../core/index.ts";
 export { broadcastChannel } from "./broadcast-channel.ts";
 export { cluster, setupPrimaryCluster } from "./cluster.ts";
 export { decodeEnvelope, encodeEnvelope } from "./envelope.ts";

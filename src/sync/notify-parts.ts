@@ -1,6 +1,6 @@
 // NOTIFY takes less than 8,000 bytes, so a longer envelope goes as parts: "anyws1 3/12 …".
 // They are sent in one transaction, and Postgres then delivers them together and in order.
-import { exceeds } from "../core/bytes.ts";
+import { exceeds } from "../support/bytes.ts";
 
 const PART_BYTES = 7950;
 /** Room for the largest default message, even if JSON escapes every byte of it. */

@@ -1,8 +1,8 @@
-import { exceeds } from "../core/bytes.ts";
-import { invalidOption } from "../core/limits.ts";
-import type { SyncAdapter } from "../core/relay.ts";
-import { ignore } from "../core/timers.ts";
-import type { MaybePromise } from "../core/types.ts";
+import type { SyncAdapter } from "../core/index.ts";
+import { exceeds } from "../support/bytes.ts";
+import { invalidOption } from "../support/options.ts";
+import { ignore } from "../support/timers.ts";
+import type { MaybePromise } from "../support/types.ts";
 import type { Broker, DriverOptions, Link, LinkEvents } from "./broker.ts";
 import { createDriver } from "./driver.ts";
 import { joinParts, splitIntoParts } from "./notify-parts.ts";

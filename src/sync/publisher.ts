@@ -1,5 +1,5 @@
-import type { SyncMessage } from "../core/relay.ts";
-import { unref, waitAtMost } from "../core/timers.ts";
+import type { SyncMessage } from "../core/index.ts";
+import { unref, waitAtMost } from "../support/timers.ts";
 import { encodeBatch } from "./envelope.ts";
 
 /** What a waiting message costs beside its data, so that empty ones count too. */

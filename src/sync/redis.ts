@@ -1,5 +1,5 @@
-import { invalidOption } from "../core/limits.ts";
-import type { SyncAdapter } from "../core/relay.ts";
+import type { SyncAdapter } from "../core/index.ts";
+import { invalidOption } from "../support/options.ts";
 import type { DriverOptions, Link, LinkEvents } from "./broker.ts";
 import { createDriver } from "./driver.ts";
 

@@ -1,4 +1,4 @@
-import { attempt, ignore, type Timer, unref } from "../core/timers.ts";
+import { attempt, ignore, type Timer, unref } from "../support/timers.ts";
 import type { Broker, Link } from "./broker.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;

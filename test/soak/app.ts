@@ -19,7 +19,7 @@ export const counted = ({ anyws, args, sleep }) => {
     upgrade: ({ url }) => (url.includes("slowly") ? sleep(20) : undefined),
     open(peer) {
       counts.opens++;
-      ({ core } = peer[Symbol.for("anyws.connection")]);
+      ({ core } = peer[Symbol.for("anyws.connection.2")]);
     },
     close: () => void counts.closes++,
     error() {},
@@ -60,8 +60,8 @@ export const counted = ({ anyws, args, sleep }) => {
       return {
         unclosed: counts.opens - counts.closes,
         connections: core?.connections.size,
-        namespaces: core?.topics.peers.size,
-        topics: core?.topics.subscribers.size,
+        namespaces: core?.registry.peers.size,
+        topics: core?.topics.size,
         timers: timers.size,
         unexpected: counts.unexpected,
       };

@@ -1,6 +1,5 @@
-import type { Connection } from "./connection.ts";
-import { defaultLimits } from "./limits.ts";
-import type { Timer } from "./timers.ts";
+import type { Timer } from "../../support/timers.ts";
+import type { WorkQueue } from "../types/internal.ts";
 
 /** What a waiting call costs beside its data, so that empty messages count too. */
 const CALL_OVERHEAD = 128;
@@ -11,9 +10,15 @@ interface Call {
   next?: Call;
 }
 
-/** For `ordered: true`: starts each of a peer's hooks when the previous one has settled. */
-export class HookQueue {
-  readonly #connection: Connection;
+interface Source {
+  pause(): void;
+  resume(): void;
+}
+
+/** Starts each call when the previous one has settled, and pauses their source while any wait. */
+export class HookQueue implements WorkQueue {
+  readonly #source: Source;
+  readonly #maxSize: number;
   #first: Call | undefined;
   #last: Call | undefined;
   #size = 0;
@@ -22,24 +27,20 @@ export class HookQueue {
   #patience: number | undefined;
   #timer: Timer | undefined;
 
-  constructor(connection: Connection) {
-    this.#connection = connection;
+  constructor(source: Source, maxSize: number) {
+    this.#source = source;
+    this.#maxSize = maxSize;
   }
 
   get isFull(): boolean {
-    const { core, transport } = this.#connection;
-    // A paused engine still hands over the rest of its last read, whatever the limit is.
-    const floor =
-      transport.pause && transport.canPause !== false ? defaultLimits.maxBufferedAmount : 0;
-    return this.#size > Math.max(core.limits.maxBufferedAmount, floor);
+    return this.#size > this.#maxSize;
   }
 
-  /** `run` returns a promise that never rejects, or nothing. */
   push(run: () => unknown, size: number): void {
     if (!this.#isWaiting) return this.#start(run);
     const call = { run, size: size + CALL_OVERHEAD };
     if (this.#last) this.#last.next = call;
-    else this.#connection.pause();
+    else this.#source.pause();
     this.#first ??= call;
     this.#last = call;
     this.#size += call.size;
@@ -74,7 +75,7 @@ export class HookQueue {
       this.#size -= size;
       if (!next) {
         this.#last = undefined;
-        this.#connection.resume();
+        this.#source.resume();
       }
       this.#start(run);
     }

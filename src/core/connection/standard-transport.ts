@@ -1,5 +1,4 @@
-import type { Outgoing, Transport } from "./adapter.ts";
-import type { Connection } from "./connection.ts";
+import type { AdapterConnection, Outgoing, Transport } from "../types/seam.ts";
 
 /** The slice of a standard WebSocket in use. */
 export interface StandardSocket {
@@ -50,7 +49,7 @@ export function closeQuietly(socket: StandardSocket, code?: number, reason?: str
 }
 
 /** Reports the data of a message event, from a socket whose `binaryType` is "arraybuffer". */
-export function onMessage(connection: Connection, data: string | ArrayBuffer): void {
+export function onMessage(connection: AdapterConnection, data: string | ArrayBuffer): void {
   if (typeof data === "string") connection.message(data, false);
   else connection.message(new Uint8Array(data), true);
 }

@@ -1,5 +1,5 @@
-import { decodeText, encodeText } from "./bytes.ts";
-import type { Message, Peer } from "./types.ts";
+import { decodeText, encodeText } from "../../support/bytes.ts";
+import type { Message, Peer } from "../types/peer.ts";
 
 /** The text decoded last, with its bytes: a hook that sends it on need not encode it again. */
 export const lastDecoded: { text?: string; bytes?: Uint8Array } = {

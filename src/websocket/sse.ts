@@ -1,10 +1,17 @@
-import { SocketBase } from "../client/socket-base.ts";
-import { encodeText } from "../core/bytes.ts";
-import { CLOSING, CONNECTING, OPEN } from "../core/states.ts";
-import { unref } from "../core/timers.ts";
-import type { HeadersInput } from "../core/types.ts";
-import { CLOSE_EVENT, OPEN_EVENT, parseEvents, type StreamEvent } from "./event-stream.ts";
-import { BINARY, CLOSE, frameHeader, PROTOCOL_HEADER, TEXT, TOKEN_HEADER } from "./post-body.ts";
+import { CLOSE_EVENT, OPEN_EVENT, parseEvents, type StreamEvent } from "../sse/event-stream.ts";
+import {
+  BINARY,
+  CLOSE,
+  frameHeader,
+  PROTOCOL_HEADER,
+  TEXT,
+  TOKEN_HEADER,
+} from "../sse/post-body.ts";
+import { encodeText } from "../support/bytes.ts";
+import { CLOSING, CONNECTING, OPEN } from "../support/states.ts";
+import { unref } from "../support/timers.ts";
+import type { HeadersInput } from "../support/types.ts";
+import { SocketBase } from "./socket-base.ts";
 
 export interface WebSocketSSEOptions {
   protocols?: string | string[];

@@ -1,10 +1,13 @@
-import { invalidOption } from "./limits.ts";
-import { connectionOf } from "./peer.ts";
-import { isRefusal } from "./refusal.ts";
-import type { Hooks, Peer, UpgradeRequest, UpgradeResult } from "./types.ts";
-
-export type PeerHookName = Exclude<keyof Hooks, "upgrade">;
-export type PeerHooks = Partial<Record<PeerHookName, (peer: Peer, detail: unknown) => unknown>>;
+import { invalidOption } from "../../support/options.ts";
+import { isRefusal } from "../../support/responses.ts";
+import { connectionOf } from "../connection-of.ts";
+import type {
+  Hooks,
+  PeerHookName,
+  PeerHooks,
+  UpgradeRequest,
+  UpgradeResult,
+} from "../types/hooks.ts";
 
 const hookNames = [
   "upgrade",
@@ -64,7 +67,9 @@ function callEach(owners: Partial<Hooks>[], name: PeerHookName): PeerHooks[PeerH
     let pending: unknown[] | undefined;
     for (const owner of owners as PeerHooks[]) {
       // Through the connection, each failure is reported at once and on its own.
-      const result = connection ? connection.run(name, detail, owner) : owner[name]!(peer, detail);
+      const result = connection
+        ? connection.runHook(name, detail, owner)
+        : owner[name]!(peer, detail);
       if (result) (pending ??= []).push(result);
     }
     return pending && Promise.all(pending);
@@ -91,10 +96,7 @@ function mergeUpgrades(owners: Partial<Hooks>[]): Hooks["upgrade"] {
       merged.namespace = result.namespace ?? merged.namespace;
       merged.perMessageDeflate = result.perMessageDeflate ?? merged.perMessageDeflate;
       // A later hook, such as the proxy's, sees these on the peer that is about to open.
-      if (connection) {
-        connection.protocol = merged.protocol ?? "";
-        connection.namespace = merged.namespace ?? connection.namespace;
-      }
+      connection?.caller.agree({ protocol: merged.protocol ?? "", namespace: merged.namespace });
     }
     return merged;
   };

@@ -1,4 +1,4 @@
-import { CLOSED, CONNECTING, OPEN } from "../core/states.ts";
+import { CLOSED, CONNECTING, OPEN } from "../support/states.ts";
 
 type Handler<Detail = unknown> = ((event: Event & Detail) => unknown) | null;
 

@@ -1,8 +1,8 @@
-import type { Outgoing } from "./adapter.ts";
-import { decodeText } from "./bytes.ts";
-import { WSError, wrapError } from "./errors.ts";
-import { IncomingMessage, lastDecoded } from "./message.ts";
-import type { SendOptions } from "./types.ts";
+import { decodeText } from "../../support/bytes.ts";
+import { wrapError, WSError } from "../../support/errors.ts";
+import type { SendOptions } from "../types/peer.ts";
+import type { Outgoing } from "../types/seam.ts";
+import { IncomingMessage, lastDecoded } from "./incoming.ts";
 
 export class Payload implements Outgoing {
   // One is made for every message. Declared fields need no initialiser, which is slow on Bun.

@@ -1,5 +1,5 @@
 // package.json points this at each runtime's client.
 declare module "#websocket" {
-  const Socket: import("./websocket.ts").WebSocketConstructor;
+  const Socket: import("./index.ts").WebSocketConstructor;
   export default Socket;
 }

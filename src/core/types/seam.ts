@@ -1,13 +1,24 @@
-import { Core } from "./core.ts";
-import type { Limits } from "./limits.ts";
+import type { PerMessageDeflateOptions } from "./hooks.ts";
 import type {
   AdapterInstance,
   AdapterOptions,
+  ErrorContext,
   HookOptions,
-  PeerWebSocket,
-  PerMessageDeflateOptions,
-  SendOptions,
-} from "./types.ts";
+  Limits,
+} from "./options.ts";
+import type { Peer, PeerWebSocket, SendOptions } from "./peer.ts";
+
+/** The part of a Request that the core's own checks read. */
+export interface RequestHead {
+  readonly url: string;
+  readonly method: string;
+  readonly headers: { get(name: string): string | null };
+}
+
+/** Lets an adapter put off building a Request, which is slow and large, until an app asks. */
+export interface LazyRequest extends RequestHead {
+  toRequest(): Request;
+}
 
 /** One outgoing message. A publish hands the same object to every subscriber's transport. */
 export interface Outgoing {
@@ -55,6 +66,8 @@ export interface Acceptance {
 
 /** One client, from its request to its end. Events that come too late are ignored. */
 export interface AdapterConnection<Native = unknown> {
+  /** For an adapter that has to close a client itself, or to follow its state. */
+  readonly peer: Peer;
   /**
    * Runs the checks and the `upgrade` hook; never rejects. A Response refuses, and `undefined`
    * means that a hook took the socket. After an Acceptance, call `open` or `closed`.
@@ -85,7 +98,9 @@ export interface AdapterCore<Native = unknown> {
   readonly limits: Readonly<Limits>;
   /** Spread this into what the adapter returns. */
   readonly instance: AdapterInstance;
-  connect(request: Request, options?: ConnectOptions): AdapterConnection<Native>;
+  connect(request: Request | LazyRequest, options?: ConnectOptions): AdapterConnection<Native>;
+  /** Tells the app, once, of something that this platform cannot do. */
+  reportUnsupported(message: string, stage: ErrorContext["stage"]): void;
 }
 
 export type Adapter<
@@ -95,17 +110,3 @@ export type Adapter<
 > = <Context extends object = object>(
   options?: Omit<Options, keyof HookOptions> & HookOptions<Context, Native>,
 ) => Instance;
-
-/** Builds an adapter on the core, which then holds every rule and limit for it. */
-export function defineWebSocketAdapter<
-  Instance extends AdapterInstance = AdapterInstance,
-  Options extends AdapterOptions = AdapterOptions,
-  Native = unknown,
->(
-  factory: (options: Options, core: AdapterCore<Native>) => Instance,
-): Adapter<Instance, Options, Native> {
-  return (options) => {
-    const given = (options ?? {}) as Options;
-    return factory(given, new Core(given));
-  };
-}

@@ -1,12 +1,14 @@
-import type { Connection } from "./connection.ts";
-import { wrapError } from "./errors.ts";
-import { attempt } from "./timers.ts";
-import type { CloseDetails, Message, PeerWebSocket } from "./types.ts";
+import { wrapError, WSError } from "../../support/errors.ts";
+import { attempt } from "../../support/timers.ts";
+import type { CloseDetails } from "../../support/types.ts";
+import type { Message, Peer, PeerWebSocket } from "../types/peer.ts";
+import type { RequestHead } from "../types/seam.ts";
+import { Caller } from "../upgrade/caller.ts";
 
 type Listener = (event: never) => unknown;
 
-export function socketUrl(connection: Connection): string {
-  return connection.head.url.replace(/^http/, "ws");
+export function socketUrl({ url }: RequestHead): string {
+  return url.replace(/^http/, "ws");
 }
 
 /** `peer.websocket` where the engine's own socket would bypass the core's order and limits. */
@@ -15,31 +17,38 @@ export class PeerSocket implements PeerWebSocket {
   readonly url: string;
   readonly protocol: string;
   readonly extensions: string;
-  readonly #connection: Connection;
+  readonly #peer: Peer;
+  readonly #report: (error: WSError) => void;
   // Not an EventTarget, where a listener that throws ends the process.
   #listeners: { type: string; listener: Listener; once?: boolean }[] = [];
 
-  constructor(connection: Connection) {
-    this.#connection = connection;
-    this.url = socketUrl(connection);
-    this.protocol = connection.protocol;
-    this.extensions = connection.transport.extensions ?? "";
+  constructor(
+    peer: Peer,
+    caller: Pick<Caller, "head" | "protocol">,
+    extensions: string | undefined,
+    report: (error: WSError) => void,
+  ) {
+    this.#peer = peer;
+    this.#report = report;
+    this.url = socketUrl(caller.head);
+    this.protocol = caller.protocol;
+    this.extensions = extensions ?? "";
   }
 
   get readyState(): number {
-    return this.#connection.state;
+    return this.#peer.readyState;
   }
 
   get bufferedAmount(): number {
-    return this.#connection.peer.bufferedAmount;
+    return this.#peer.bufferedAmount;
   }
 
   send(data: unknown): void {
-    this.#connection.peer.send(data);
+    this.#peer.send(data);
   }
 
   close(code?: number, reason?: string): void {
-    this.#connection.close(code, reason);
+    this.#peer.close(code, reason);
   }
 
   addEventListener(type: string, listener: Listener, options?: { once?: boolean }): void {
@@ -61,7 +70,7 @@ export class PeerSocket implements PeerWebSocket {
       if (once) this.removeEventListener(type, listener);
       attempt(
         () => listener({ type, target: this, ...detail } as never),
-        (cause) => this.#connection.report(wrapError("HOOK_FAILED", "A listener failed", cause)),
+        (cause) => this.#report(wrapError("HOOK_FAILED", "A listener failed", cause)),
       );
     }
   }

@@ -1,18 +1,7 @@
-import { invalidOption } from "./limits.ts";
-import { textResponse } from "./refusal.ts";
-import type { AllowedOrigins } from "./types.ts";
-
-/** The part of a Request that the core's own checks read. */
-export interface RequestHead {
-  readonly url: string;
-  readonly method: string;
-  readonly headers: { get(name: string): string | null };
-}
-
-/** Lets an adapter put off building a Request, which is slow and large, until an app asks. */
-export interface LazyRequest extends RequestHead {
-  toRequest(): Request;
-}
+import { invalidOption } from "../../support/options.ts";
+import { HOP_HEADERS, textResponse } from "../../support/responses.ts";
+import type { AllowedOrigins } from "../types/options.ts";
+import type { RequestHead } from "../types/seam.ts";
 
 export const TOKEN: RegExp = /^[\w!#$%&'*+.^`|~-]+$/;
 
@@ -82,4 +71,8 @@ export function isListedOrigin(
   // Hosts only: behind a proxy that ends TLS, the request's scheme is not the page's.
   const host = request.headers.get("host") ?? new URL(request.url).host;
   return parseUrl(origin)?.host === host.toLowerCase();
+}
+
+export function isHandshakeHeader(name: string): boolean {
+  return HOP_HEADERS.test(name) || name === "upgrade" || name.startsWith("sec-websocket-");
 }

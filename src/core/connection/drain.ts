@@ -1,6 +1,5 @@
-import type { Connection } from "./connection.ts";
-import type { Timer } from "./timers.ts";
-import type { WaitForDrainOptions } from "./types.ts";
+import type { Timer } from "../../support/timers.ts";
+import type { WaitForDrainOptions } from "../types/peer.ts";
 
 const MAX_POLL_MS = 100;
 
@@ -9,15 +8,15 @@ const MAX_POLL_MS = 100;
  * A timer that backs off stands in where there are none.
  */
 export class DrainWatch {
-  readonly #connection: Connection;
+  readonly #source: { readonly backlog: number };
   readonly #onEmpty: () => void;
   readonly #waiters = new Map<() => void, number>();
   #timer: Timer | undefined;
   #isCheckDue = false;
   #isStopped = false;
 
-  constructor(connection: Connection, onEmpty: () => void) {
-    this.#connection = connection;
+  constructor(source: { readonly backlog: number }, onEmpty: () => void) {
+    this.#source = source;
     this.#onEmpty = onEmpty;
     this.#poll(1);
   }
@@ -51,7 +50,7 @@ export class DrainWatch {
   #check(): void {
     this.#isCheckDue = false;
     if (this.#isStopped) return;
-    const { backlog } = this.#connection;
+    const { backlog } = this.#source;
     for (const [settle, threshold] of this.#waiters) if (backlog <= threshold) settle();
     if (backlog > 0) return;
     this.stop();

@@ -1,0 +1,55 @@
+import { type Timer, unref } from "../../support/timers.ts";
+
+/** Marks the heartbeat's pings, so that their pongs stay out of the app's `pong` hook. */
+const MARK = /* @__PURE__ */ Uint8Array.of(0xff, 0x68, 0x62, 0xff);
+
+export function isHeartbeat(data: Uint8Array): boolean {
+  return data.length === MARK.length && MARK.every((byte, index) => data[index] === byte);
+}
+
+export interface Monitored {
+  readonly isPaused: boolean;
+  /** Whether a frame arrived since the last call. */
+  wasHeard(): boolean;
+  /** Whether a transfer advanced since the last call. */
+  isMoving(): boolean;
+  sendPing(data: Uint8Array): void;
+  cut(): void;
+}
+
+/**
+ * One timer for all peers, sweeping twice per `idleTimeout`. A peer that was silent for one whole
+ * interval is pinged, and cut after a second one.
+ */
+export class Heartbeat {
+  readonly #silentSweeps = new Map<Monitored, number>();
+  readonly #interval: number;
+  #timer: Timer | undefined;
+
+  constructor(idleTimeout: number) {
+    this.#interval = idleTimeout * 500;
+  }
+
+  add(member: Monitored): void {
+    if (!this.#interval) return;
+    this.#silentSweeps.set(member, 0);
+    this.#timer ??= unref(setInterval(() => this.#sweep(), this.#interval));
+  }
+
+  remove(member: Monitored): void {
+    if (!this.#silentSweeps.delete(member) || this.#silentSweeps.size > 0) return;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #sweep(): void {
+    for (const [member, sweeps] of this.#silentSweeps) {
+      const isMoving = member.isMoving();
+      const silence = member.wasHeard() ? 0 : sweeps;
+      this.#silentSweeps.set(member, silence + 1);
+      // A paused peer's pong is not read, but writing to it still finds a broken connection.
+      if (silence === 1 || member.isPaused) member.sendPing(MARK);
+      else if (silence > 1 && !isMoving) member.cut();
+    }
+  }
+}

@@ -1,0 +1,208 @@
+import { toBytes } from "../../support/bytes.ts";
+import { WSError } from "../../support/errors.ts";
+import { OPEN } from "../../support/states.ts";
+import { kConnection } from "../connection-of.ts";
+import { toPayload } from "../messages/payload.ts";
+import { Subscriptions } from "../pubsub/subscriptions.ts";
+import type { Subscriber } from "../pubsub/topics.ts";
+import type { Keeper } from "../types/internal.ts";
+import type {
+  Peer,
+  PeerContext,
+  PeerWebSocket,
+  SendOptions,
+  WaitForDrainOptions,
+} from "../types/peer.ts";
+import type { Outgoing, Transport } from "../types/seam.ts";
+import { Caller } from "../upgrade/caller.ts";
+import { DrainWatch } from "./drain.ts";
+import type { Host } from "./host.ts";
+import { PeerSocket } from "./peer-socket.ts";
+
+/** What a Peer acts through. */
+export interface PeerOwner extends Subscriber {
+  readonly core: Host;
+  readonly caller: Caller;
+  readonly keeper: Keeper | undefined;
+  readonly transport: Transport;
+  readonly state: number;
+  readonly backlog: number;
+  hasRoom(): boolean;
+  send(payload: Outgoing): boolean;
+  sendPing(data: Uint8Array): void;
+  sendClose(code?: number, reason?: string): void;
+  cut(): void;
+  promiseDrainHook(): void;
+  watchBacklog(): DrainWatch;
+  report(error: WSError): void;
+}
+
+/** The app's view of a connection. What only the connection may do is static, out of the app's sight. */
+export class CorePeer implements Peer {
+  readonly #connection: PeerOwner;
+  #id: string | undefined;
+  #subscribed: Subscriptions | undefined;
+  #socketView: PeerSocket | undefined;
+
+  constructor(connection: PeerOwner) {
+    this.#connection = connection;
+  }
+
+  static restore(peer: CorePeer, { id, topics }: { id: string; topics: string[] }): void {
+    peer.#id = id;
+    for (const topic of topics)
+      peer.#subscriptions.add(topic, peer.#connection.core.limits.maxTopics);
+  }
+
+  static leaveTopics(peer: CorePeer): void {
+    peer.#subscribed?.leaveAll();
+  }
+
+  static socketViewOf(peer: CorePeer): PeerSocket | undefined {
+    return peer.#socketView;
+  }
+
+  get #subscriptions(): Subscriptions {
+    const connection = this.#connection;
+    return (this.#subscribed ??= new Subscriptions(
+      connection.core.topics,
+      connection.caller,
+      connection,
+    ));
+  }
+
+  get [kConnection](): PeerOwner {
+    return this.#connection;
+  }
+
+  get id(): string {
+    return (this.#id ??= crypto.randomUUID());
+  }
+
+  get namespace(): string {
+    return this.#connection.caller.namespace;
+  }
+
+  get context(): PeerContext {
+    // The app may be about to change it.
+    this.#connection.keeper?.saveSoon();
+    return this.#connection.caller.context;
+  }
+
+  get request(): Request {
+    return this.#connection.caller.request;
+  }
+
+  get remoteAddress(): string | undefined {
+    return this.#connection.caller.remoteAddress;
+  }
+
+  get peers(): Set<Peer> {
+    return this.#connection.core.registry.peers.get(this.namespace) ?? new Set();
+  }
+
+  get topics(): Set<string> {
+    return this.#subscriptions.names;
+  }
+
+  get readyState(): number {
+    return this.#connection.state;
+  }
+
+  get bufferedAmount(): number {
+    const connection = this.#connection;
+    const { backlog } = connection;
+    if (backlog > 0) connection.promiseDrainHook();
+    return backlog;
+  }
+
+  get signal(): AbortSignal {
+    return this.#connection.caller.signal;
+  }
+
+  get websocket(): PeerWebSocket {
+    const connection = this.#connection;
+    const { caller, transport } = connection;
+    return (
+      transport.websocket ??
+      (this.#socketView ??= new PeerSocket(this, caller, transport.extensions, (error) =>
+        connection.report(error),
+      ))
+    );
+  }
+
+  get native(): unknown {
+    return this.#connection.transport.native;
+  }
+
+  /** @deprecated Socket.IO's Nuxt guide reads `_internal.nodeReq`. Use `native`. */
+  get _internal(): unknown {
+    const native = this.native as { request?: unknown } | undefined;
+    return { ...native, nodeReq: native?.request, request: this.request };
+  }
+
+  send(data: unknown, options?: SendOptions): boolean {
+    const connection = this.#connection;
+    return connection.state === OPEN && connection.send(toPayload(data, options));
+  }
+
+  publish(topic: string, data: unknown, options?: SendOptions & { self?: boolean }): void {
+    const connection = this.#connection;
+    const skip = options?.self ? undefined : connection;
+    connection.core.publish(connection.caller.namespace, topic, data, options, skip);
+  }
+
+  subscribe(topic: string): void {
+    const { state, core, keeper } = this.#connection;
+    if (state !== OPEN || !this.#subscriptions.add(topic, core.limits.maxTopics)) return;
+    try {
+      keeper?.save();
+    } catch (error) {
+      this.#subscriptions.remove(topic);
+      throw error;
+    }
+  }
+
+  unsubscribe(topic: string): void {
+    if (this.#connection.state !== OPEN) return;
+    this.#subscribed?.remove(topic);
+    this.#connection.keeper?.saveSoon();
+  }
+
+  ping(data?: unknown): void {
+    const connection = this.#connection;
+    if (!connection.hasRoom()) return;
+    const bytes = toBytes(toPayload(data).keep().raw);
+    if (bytes.length > 125) {
+      connection.report(new WSError("INVALID_DATA", "A ping holds at most 125 bytes"));
+    } else connection.sendPing(bytes);
+  }
+
+  async waitForDrain(options: WaitForDrainOptions = {}): Promise<void> {
+    const connection = this.#connection;
+    options.signal?.throwIfAborted();
+    if (connection.state !== OPEN || connection.backlog <= (options.threshold ?? 0)) return;
+    await connection.watchBacklog().wait(options);
+  }
+
+  close(code?: number, reason?: string): void {
+    this.#connection.sendClose(code, reason);
+  }
+
+  terminate(): void {
+    this.#connection.cut();
+  }
+
+  toString(): string {
+    return this.id;
+  }
+
+  toJSON(): string {
+    return this.id;
+  }
+
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    const state = ["connecting", "open", "closing", "closed"][this.readyState];
+    return `Peer ${this.id} (${state} in ${JSON.stringify(this.namespace)})`;
+  }
+}

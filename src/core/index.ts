@@ -1,0 +1,25 @@
+// The door: all of the core that adapters and layers may use.
+export type * from "./types/hooks.ts";
+export type * from "./types/internal.ts";
+export type * from "./types/options.ts";
+export type * from "./types/peer.ts";
+export type * from "./types/seam.ts";
+export type * from "./types/sync.ts";
+export { connectionOf } from "./connection-of.ts";
+export { socketUrl } from "./connection/peer-socket.ts";
+export { closeQuietly, onMessage, StandardTransport } from "./connection/standard-transport.ts";
+export { createCore } from "./core.ts";
+export { defineWebSocketAdapter } from "./define-adapter.ts";
+export { composeHooks, defineHooks, hasHooks } from "./hooks/compose.ts";
+export { Payload, toPayload } from "./messages/payload.ts";
+export { checkTopic } from "./pubsub/topics.ts";
+export {
+  checkHandshake,
+  isHandshakeHeader,
+  offeredProtocols,
+  parseTarget,
+  splitList,
+  TOKEN,
+  wantsWebSocket,
+} from "./upgrade/handshake.ts";
+export { answerFailure, resolveHooks } from "./upgrade/negotiate.ts";

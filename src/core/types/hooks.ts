@@ -1,0 +1,63 @@
+import { WSError } from "../../support/errors.ts";
+import type { CloseDetails, HeadersInput, MaybePromise } from "../../support/types.ts";
+import type { Message, Peer, PeerContext } from "./peer.ts";
+
+/** Tuning for RFC 7692 compression. The Node adapter applies it; others read it as `true`. */
+export interface PerMessageDeflateOptions {
+  serverNoContextTakeover?: boolean;
+  clientNoContextTakeover?: boolean;
+  serverMaxWindowBits?: number;
+  clientMaxWindowBits?: number;
+  zlibDeflateOptions?: {
+    level?: number;
+    memLevel?: number;
+    strategy?: number;
+    chunkSize?: number;
+    windowBits?: number;
+  };
+  zlibInflateOptions?: { chunkSize?: number; windowBits?: number };
+  threshold?: number;
+  concurrencyLimit?: number;
+}
+
+export interface UpgradeRequest extends Request {
+  /** What the framework and earlier `upgrade` hooks have found. It becomes `peer.context`. */
+  readonly context?: PeerContext;
+}
+
+export interface UpgradeResult<Context extends object = object> {
+  /** Added to the 101 response. The handshake's own headers are left out. */
+  headers?: HeadersInput;
+  /** One of the subprotocols that the client offered. */
+  protocol?: string;
+  namespace?: string;
+  /** Its properties are copied to `peer.context`. */
+  context?: Context;
+  perMessageDeflate?: boolean | PerMessageDeflateOptions;
+  /** The hook took the socket over; the adapter leaves it alone. */
+  handled?: boolean;
+  /** Refuses the upgrade with this response. */
+  response?: Response;
+}
+
+export interface Hooks<Context extends object = object, Native = unknown> {
+  /** Decides on a connection. Return or throw a Response to refuse it. */
+  upgrade(request: UpgradeRequest): MaybePromise<UpgradeResult<Context> | Response | void>;
+  open(peer: Peer<Context, Native>): unknown;
+  message(peer: Peer<Context, Native>, message: Message): unknown;
+  /** Called once for every opened peer, however the connection ends. */
+  close(peer: Peer<Context, Native>, details: CloseDetails): unknown;
+  error(peer: Peer<Context, Native>, error: WSError): unknown;
+  /** A backlog has emptied. */
+  drain(peer: Peer<Context, Native>): unknown;
+  ping(peer: Peer<Context, Native>, data: Uint8Array): unknown;
+  pong(peer: Peer<Context, Native>, data: Uint8Array): unknown;
+}
+
+/** Picks one connection's hooks. They run after the adapter's own. */
+export type ResolveHooks = (
+  request: UpgradeRequest,
+) => MaybePromise<Partial<Hooks> | null | undefined | void>;
+
+export type PeerHookName = Exclude<keyof Hooks, "upgrade">;
+export type PeerHooks = Partial<Record<PeerHookName, (peer: Peer, detail: unknown) => unknown>>;

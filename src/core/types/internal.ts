@@ -1,0 +1,84 @@
+import { WSError } from "../../support/errors.ts";
+import type { Hooks, PeerHookName, PeerHooks } from "./hooks.ts";
+import type { AdapterOptions, ErrorContext } from "./options.ts";
+import type { Peer, PeerContext } from "./peer.ts";
+import type {
+  AdapterConnection,
+  AdapterCore,
+  ConnectOptions,
+  LazyRequest,
+  Transport,
+} from "./seam.ts";
+
+// What Node, Cloudflare, the proxy and events need beyond the seam. None of it is public.
+
+/** What the upgrade decides about a client. */
+export interface Terms {
+  readonly namespace: string;
+  readonly protocol: string;
+  readonly hooks: Partial<Hooks>;
+}
+
+export interface InternalConnection extends AdapterConnection {
+  readonly core: InternalCore;
+  readonly caller: Terms & {
+    readonly head: Request | LazyRequest;
+    readonly context: PeerContext;
+    agree(terms: Partial<Terms>): void;
+  };
+  readonly keeper: Keeper | undefined;
+  readonly backlog: number;
+  readonly isPaused: boolean;
+  /** The app or a limit ended it, and not the other side. */
+  readonly wasClosedHere: boolean;
+  /** Messages that still wait are then not handled. A shutdown is no verdict on the peer. */
+  readonly hasRejectedPeer: boolean;
+  /** Opens with no `open` hook, as a connection that storage kept. */
+  restore(transport: Transport, saved: { id: string; topics: string[] }): void;
+  useHooks(hooks: Partial<Hooks>): void;
+  /** Calls one hook and reports its failure. An async hook gives a promise that never rejects. */
+  runHook(name: PeerHookName, detail: unknown, owner: PeerHooks): Promise<void> | void;
+  /** Gives an error to the `error` hook, or with none to the adapter's `onError`. */
+  report(error: WSError): void;
+  /** A queue for this peer's work, which stops reading while calls wait. */
+  createQueue(): WorkQueue;
+  /** Whether more may be queued. If the backlog is over its limit, this closes the peer. */
+  hasRoom(): boolean;
+  closeForOverflow(): void;
+  /** Calls nest: reading goes on when each `pause` has had its `resume`. */
+  pause(): void;
+  resume(): void;
+}
+
+export interface WorkQueue {
+  readonly isFull: boolean;
+  /** `run` returns a promise that never rejects, or nothing. */
+  push(run: () => unknown, size: number): void;
+}
+
+/** Stores a connection's state, where that can outlive the memory which holds it. */
+export interface Keeper {
+  /** Throws if the state cannot be stored. */
+  save(): void;
+  saveSoon(): void;
+  /** Its hooks hold state that memory alone has. */
+  markVolatile(): void;
+  markEnded(): void;
+  aroundHook(name: PeerHookName, call: () => Promise<void> | void): Promise<void> | void;
+}
+
+export interface InternalConnectOptions extends ConnectOptions {
+  keeper?: Keeper;
+}
+
+export interface InternalCore extends AdapterCore {
+  readonly options: AdapterOptions;
+  readonly hooks: Partial<Hooks>;
+  readonly isClosed: boolean;
+  /** Upgrading or open. */
+  readonly connections: ReadonlySet<{ readonly peer: Peer }>;
+  connect(request: Request | LazyRequest, options?: InternalConnectOptions): InternalConnection;
+  report(error: WSError, stage: ErrorContext["stage"], peer?: Peer): void;
+  /** Another set of peers, which does not repeat what this one has reported once. */
+  createSibling(options: AdapterOptions): InternalCore;
+}

@@ -1,0 +1,88 @@
+import { connectionOf, kConnection } from "../connection-of.ts";
+import type { Hooks, UpgradeRequest } from "../types/hooks.ts";
+import type { Terms } from "../types/internal.ts";
+import type { PeerContext } from "../types/peer.ts";
+import type { LazyRequest } from "../types/seam.ts";
+
+/** Who is connecting, and on what terms. It outlives the upgrade. */
+export class Caller implements Terms {
+  readonly remoteAddress: string | undefined;
+  /** What `connectionOf` gives for the request. */
+  readonly #owner: object;
+  #head: Request | LazyRequest;
+  #namespace = "";
+  #protocol = "";
+  #hooks: Partial<Hooks>;
+  #context: PeerContext | undefined;
+  #abort: AbortController | undefined;
+  #isGone = false;
+
+  constructor(
+    owner: object,
+    head: Request | LazyRequest,
+    hooks: Partial<Hooks>,
+    remoteAddress?: string,
+  ) {
+    this.#owner = owner;
+    this.#head = head;
+    this.#hooks = hooks;
+    this.remoteAddress = remoteAddress;
+  }
+
+  get head(): Request | LazyRequest {
+    return this.#head;
+  }
+
+  get namespace(): string {
+    return this.#namespace;
+  }
+
+  get protocol(): string {
+    return this.#protocol;
+  }
+
+  get hooks(): Partial<Hooks> {
+    return this.#hooks;
+  }
+
+  get isGone(): boolean {
+    return this.#isGone;
+  }
+
+  get request(): UpgradeRequest {
+    if ("toRequest" in this.#head) {
+      // Node keeps a signal that was given to the constructor until some time after collection.
+      this.#head = Object.defineProperty(this.#head.toRequest(), "signal", {
+        get: () => this.signal,
+      });
+    }
+    const request = this.#head as UpgradeRequest;
+    if (!connectionOf(request)) {
+      Reflect.defineProperty(request, kConnection, { value: this.#owner });
+      if (!request.context) Reflect.set(request, "context", this.#context ?? {});
+    }
+    return request;
+  }
+
+  /** The request's own context, so that what a framework's middleware found is kept. */
+  get context(): PeerContext {
+    return (this.#head as UpgradeRequest).context ?? (this.#context ??= {});
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (this.#isGone) this.#abort.abort();
+    return this.#abort.signal;
+  }
+
+  agree({ namespace, protocol, hooks }: Partial<Terms>): void {
+    this.#namespace = namespace ?? this.#namespace;
+    this.#protocol = protocol ?? this.#protocol;
+    this.#hooks = hooks ?? this.#hooks;
+  }
+
+  markGone(): void {
+    this.#isGone = true;
+    this.#abort?.abort();
+  }
+}

@@ -1,0 +1,44 @@
+import { textResponse } from "../../support/responses.ts";
+import type { Timer } from "../../support/timers.ts";
+import { Caller } from "./caller.ts";
+import { decide, type Gate, type Verdict } from "./negotiate.ts";
+
+/** An upgrade from its request until the socket opens, under a deadline. */
+export class PendingUpgrade {
+  readonly #deadline: Timer;
+  readonly #onRefused: () => void;
+  #answer: ((verdict: Verdict) => void) | undefined;
+  #isOver = false;
+
+  constructor(timeout: number, onRefused: () => void) {
+    this.#onRefused = onRefused;
+    this.#deadline = setTimeout(
+      () => this.refuse(textResponse(503, "The upgrade timed out")),
+      timeout,
+    );
+  }
+
+  /** Never rejects. */
+  start(gate: Gate, caller: Caller, isWebSocket: boolean): Promise<Verdict> {
+    return new Promise((resolve) => {
+      this.#answer = resolve;
+      void decide(gate, caller, isWebSocket).then((verdict) => {
+        if (verdict && "protocol" in verdict) resolve(verdict);
+        else this.refuse(verdict);
+      });
+    });
+  }
+
+  /** It may come after an acceptance, while the engine completes the handshake. */
+  refuse(response: Response | undefined): void {
+    if (this.#isOver) return;
+    this.complete();
+    this.#answer?.(response);
+    this.#onRefused();
+  }
+
+  complete(): void {
+    this.#isOver = true;
+    clearTimeout(this.#deadline);
+  }
+}
