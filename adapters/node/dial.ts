@@ -6,7 +6,7 @@ import { type Dial, dialWith, readRefusal } from "../../src/proxy/dial.ts";
 import { avoidVectoredWrites, hasOldHttpClient } from "./old-deno.ts";
 import { ownClient } from "./own-client.ts";
 import { withOrderedWrites } from "./socket-class.ts";
-import { NodeTransport } from "./transport.ts";
+import { NodeTransport, ownsSockets } from "./transport.ts";
 
 const UpstreamSocket = /* @__PURE__ */ withOrderedWrites(WebSocket);
 
@@ -48,8 +48,8 @@ export const dial: Dial = (request, upstream) => {
     ws.once("open", () => {
       upstream.peer.signal.removeEventListener("abort", giveUp);
       upstream.caller.agree({ protocol: ws.protocol });
-      // On an older Deno, the answer's socket is another. Bun's ws shows none, and needs none.
-      const socket = (ws as { _socket?: Duplex })._socket ?? new Duplex();
+      // On an older Deno, the answer's socket is another. On Bun none is written to.
+      const socket = ownsSockets ? (ws as unknown as { _socket: Duplex })._socket : new Duplex();
       if (hasOldHttpClient()) avoidVectoredWrites(socket);
       upstream.open(new UpstreamTransport(upstream, ws, socket, answer));
       resolve(answer.headers["set-cookie"] ?? []);
