@@ -1,10 +1,13 @@
 import { defineConfig } from "vitest/config";
+import { SkipsReporter } from "./test/conformance/skips-reporter.ts";
 
 export default defineConfig({
   test: {
     testTimeout: 40_000,
     hookTimeout: 120_000,
-    maxWorkers: 3,
+    // Most tests wait for a server, not for a core.
+    maxWorkers: 4,
+    reporters: ["default", new SkipsReporter()],
     globalSetup: "test/support/install-runtimes.ts",
     chaiConfig: { truncateThreshold: 400 },
     // Tests import the built package by name, as an app does.

@@ -4,7 +4,6 @@ import { composeHooks } from "anyws";
 import memoryAdapter from "anyws/adapters/memory";
 import { expect, test } from "vitest";
 import { root } from "../harness/runtimes.ts";
-import { lacking } from "./conformance/abilities.ts";
 import { pages, read, rowsOf, writeExamples } from "./support/docs.ts";
 
 const sourcesIn = (...folders) =>
@@ -54,14 +53,6 @@ test("every error code is documented", () => {
       .match(/(?<=\| ")[A-Z_]+/g)
       .toSorted(),
   );
-});
-
-test("the table of platform limits lists exactly what the suite skips", () => {
-  const rows = rowsOf("docs/runtimes.md");
-  const listed = rows.slice(rows.findIndex(([name]) => name === "Ability") + 2);
-  expect(
-    Object.fromEntries(listed.map(([name, runtimes]) => [name, runtimes.split(", ")])),
-  ).toEqual(lacking);
 });
 
 test("links lead to files that exist", () => {

@@ -8,6 +8,7 @@ import {
   type Outgoing,
   type Transport,
 } from "../../src/core/index.ts";
+import { atTurnEnd } from "../../src/support/timers.ts";
 import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
 import { upgradeUnlessGone } from "../shared/fetch.ts";
 import { offeringOnly } from "../shared/offer.ts";
@@ -88,7 +89,7 @@ function createBunAdapter(options: BunOptions, core: AdapterCore): BunAdapter {
       if (!verdict || !("protocol" in verdict)) return verdict;
       // Until the turn ends, an older Bun still sees an offer that was taken off the request.
       if (!verdict.protocol && request.headers.has("sec-websocket-protocol"))
-        await new Promise(setImmediate);
+        await new Promise<void>((resolve) => atTurnEnd(resolve));
       const isUpgraded = offeringOnly(verdict.protocol, request.headers, (restoreOffer) => {
         const data: SocketData = { connection, restoreOffer, transport: undefined };
         return server.upgrade(request, { headers: new Headers(verdict.headers), data });

@@ -1,11 +1,13 @@
 import type { IncomingMessage } from "node:http";
-import { Duplex } from "node:stream";
+import { Duplex, pipeline } from "node:stream";
+import { createBrotliDecompress, createUnzip } from "node:zlib";
 import { WebSocket } from "ws";
 import type { Outgoing } from "../../src/core/index.ts";
 import { type Dial, dialWith, readRefusal } from "../../src/proxy/dial.ts";
+import { ignore } from "../../src/support/timers.ts";
 import { avoidVectoredWrites, hasOldHttpClient } from "./old-deno.ts";
 import { ownClient } from "./own-client.ts";
-import { withOrderedWrites } from "./socket-class.ts";
+import { withOrderedWrites, wsCloseTimeout } from "./socket-class.ts";
 import { NodeTransport, ownsSockets } from "./transport.ts";
 
 const UpstreamSocket = /* @__PURE__ */ withOrderedWrites(WebSocket);
@@ -33,6 +35,7 @@ export const dial: Dial = (request, upstream) => {
     const ws = new UpstreamSocket(url.href, protocols, {
       perMessageDeflate: false,
       maxPayload: upstream.core.limits.maxPayload,
+      ...{ closeTimeout: wsCloseTimeout(upstream.core.limits) },
       ...settings,
       headers,
       followRedirects: false,
@@ -43,7 +46,7 @@ export const dial: Dial = (request, upstream) => {
     ws.on("error", reject);
     ws.once("upgrade", (response) => (answer = response));
     ws.once("unexpected-response", (_request, response) => {
-      resolve(readRefusal(response.statusCode!, headersOf(response), response));
+      resolve(readRefusal(response.statusCode!, headersOf(response), decoded(response)));
     });
     ws.once("open", () => {
       upstream.peer.signal.removeEventListener("abort", giveUp);
@@ -61,6 +64,14 @@ export const dial: Dial = (request, upstream) => {
 function isForOwnClient(settings: Record<string, unknown>): boolean {
   if ("Deno" in globalThis) return "client" in settings;
   return "Bun" in globalThis && ("tls" in settings || "proxy" in settings);
+}
+
+/** The client may not know the encoding, and a body that is cut short could not be decoded at all. */
+function decoded(response: IncomingMessage): AsyncIterable<Uint8Array> | null {
+  const encoding = response.headers["content-encoding"]?.toLowerCase() ?? "identity";
+  if (encoding === "identity") return response;
+  if (!/^(gzip|x-gzip|deflate|br)$/.test(encoding)) return null;
+  return pipeline(response, encoding === "br" ? createBrotliDecompress() : createUnzip(), ignore);
 }
 
 function headersOf({ headers }: IncomingMessage): Headers {

@@ -76,7 +76,7 @@ export function applyMask(view: DataView, start: number, end: number, key: numbe
 const keys = /* @__PURE__ */ Buffer.alloc(8192);
 let keysUsed = keys.length;
 /** Making a view costs more than masking a small frame, and most frames share one target. */
-let masking: { target: Buffer; view: DataView } | undefined;
+const views = /* @__PURE__ */ new WeakMap<Buffer, DataView>();
 
 /** Writes a client's frame, and returns where it ends. */
 export function writeMaskedFrame(
@@ -95,7 +95,8 @@ export function writeMaskedFrame(
   const start = target.writeInt32LE(key, writeHeader(target, at, bytes.length, isBinary));
   target[at + 1]! |= 0x80;
   target.set(bytes, start);
-  if (masking?.target !== target) masking = { target, view: viewOf(target) };
-  applyMask(masking.view, start, start + bytes.length, key);
+  let view = views.get(target);
+  if (!view) views.set(target, (view = viewOf(target)));
+  applyMask(view, start, start + bytes.length, key);
   return start + bytes.length;
 }

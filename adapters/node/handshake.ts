@@ -6,7 +6,7 @@ import { type Acceptance, type Limits, offeredProtocols } from "../../src/core/i
 import { acceptCovered, isCovered, refuseCovered } from "./old-bun.ts";
 import { isPiped, refusePiped } from "./old-deno.ts";
 import { parseRequest } from "./request.ts";
-import { withOrderedWrites } from "./socket-class.ts";
+import { withOrderedWrites, WS_CLOSE_TIMEOUT, wsCloseTimeout } from "./socket-class.ts";
 import type { NodeOptions } from "./types.ts";
 
 const PROTOCOL_LINE = "Sec-WebSocket-Protocol: ";
@@ -26,6 +26,8 @@ export class Acceptor {
         maxPayload: limits.maxPayload,
       });
     const { options } = this.#server;
+    const timed = options as { closeTimeout?: number };
+    if (timed.closeTimeout === WS_CLOSE_TIMEOUT) timed.closeTimeout = wsCloseTimeout(limits);
     options.WebSocket = withOrderedWrites(options.WebSocket ?? WebSocket);
     this.#server.on("headers", (lines, request) => this.#amend(lines, request));
   }

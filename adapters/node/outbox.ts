@@ -1,5 +1,7 @@
 import { Buffer } from "node:buffer";
+import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+// Not the global one, which fake timers replace.
 import { setImmediate } from "node:timers";
 import type { Outgoing } from "../../src/core/index.ts";
 import {
@@ -14,6 +16,8 @@ import {
 // Small messages are framed once into a slab that all sockets share. An outbox notes which ranges
 // of the slab are its own, and each is written once when the event loop's turn ends. A full slab
 // is written out at once, so a long synchronous loop flushes as it goes.
+//
+// Nothing may re-enter this state, so no write here runs an app's code: see `#holdIfInProcess`.
 
 const SLAB_BYTES = 256 * 1024;
 const SPILL_BYTES = 16 * 1024;
@@ -141,7 +145,7 @@ export abstract class Outbox {
   flushNow(): void {
     this.flush();
     if (!this.#spill) return;
-    this.#write(Buffer.from(this.#spill.subarray(0, this.#spilled)));
+    this.#write(new Uint8Array(this.#spill.subarray(0, this.#spilled)));
     this.#spill = undefined;
     this.queued = this.#spilled = 0;
   }
@@ -161,6 +165,7 @@ export abstract class Outbox {
 
   #writeLarge(parts: Uint8Array[]): void {
     this.flushNow();
+    this.#holdIfInProcess();
     this.socket.cork();
     for (const part of parts) this.#write(part);
     this.socket.uncork();
@@ -181,7 +186,16 @@ export abstract class Outbox {
   }
 
   #write(bytes: Uint8Array): void {
+    this.#holdIfInProcess();
     if (this.socket.writable) this.socket.write(bytes);
+  }
+
+  /** A stream of the app's own may answer inside a write, so its bytes wait until we are done. */
+  #holdIfInProcess(): void {
+    const { socket } = this;
+    if (socket._write === Socket.prototype._write || socket.writableCorked) return;
+    socket.cork();
+    void Promise.resolve().then(() => socket.uncork());
   }
 
   #followSocket(): void {

@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
 import type { WebSocket } from "ws";
-import type { InternalConnection } from "../../src/core/index.ts";
+import type { InternalConnection, Limits } from "../../src/core/index.ts";
 import { NO_STATUS } from "../../src/support/close-codes.ts";
 
 export const kTransport: unique symbol = Symbol("transport");
@@ -12,6 +12,15 @@ export interface QueuedWrites {
   bypassOutbox(): void;
 }
 
+export interface OrderedSocket extends WebSocket {
+  /** The plain `send`, for what the transport has already counted and put in order. */
+  sendInOrder(
+    data: Uint8Array,
+    options: { binary: boolean; compress: boolean },
+    done: () => void,
+  ): void;
+}
+
 export type Tracked<T> = T & { [kTransport]: QueuedWrites };
 
 /**
@@ -19,9 +28,8 @@ export type Tracked<T> = T & { [kTransport]: QueuedWrites };
  * anything that ws writes. ws calls these methods too, to answer a ping or a Close.
  */
 export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
-  if ("hasOrderedWrites" in Base) return Base;
+  if ("sendInOrder" in Base.prototype) return Base;
   return class extends Base {
-    static readonly hasOrderedWrites = true;
     /** Unset on a socket that the app upgraded by itself. */
     [kTransport]: QueuedWrites | undefined;
 
@@ -29,8 +37,14 @@ export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
       const transport = this[kTransport];
       transport?.connection.hasRoom();
       transport?.flushNow();
-      super.send(data as string, ...(rest as []));
+      const send = (): void => super.send(data as string, ...(rest as []));
+      if (transport) transport.connection.weigh(send);
+      else send();
       if (data instanceof Blob) transport?.bypassOutbox();
+    }
+
+    sendInOrder(...args: Parameters<OrderedSocket["sendInOrder"]>): void {
+      super.send(...args);
     }
 
     override ping(...args: unknown[]): void {
@@ -54,5 +68,12 @@ export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
       super.terminate();
       this[kTransport]?.connection.closed();
     }
-  } as typeof WebSocket;
+  } as unknown as typeof WebSocket;
+}
+
+export const WS_CLOSE_TIMEOUT = 30_000;
+
+/** ws cuts a closing socket by a timer of its own, which must not come before the core's. */
+export function wsCloseTimeout({ closeTimeout }: Limits): number {
+  return Math.max(closeTimeout, WS_CLOSE_TIMEOUT);
 }

@@ -14,12 +14,10 @@ import { LOST } from "../../src/support/close-codes.ts";
 import { closeCodeFor, endWithFault } from "../shared/fault.ts";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 import { Outbox } from "./outbox.ts";
+import { PlainSender } from "./plain-sender.ts";
 import { rebuildRequest } from "./request.ts";
 import { kTransport, type Tracked } from "./socket-class.ts";
 import type { NodeNative } from "./types.ts";
-
-/** What a message costs in ws's own queue beside its data, so that empty ones count too. */
-const QUEUED_SEND_OVERHEAD = 256;
 
 /** Bun swaps `ws` for its own version, which need not write to the socket that it was given. */
 export const ownsSockets = !process.versions.bun;
@@ -30,7 +28,7 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   protected usesOutbox: boolean;
   readonly #ws: WebSocket;
   #request: IncomingMessage | ParsedRequest;
-  #plainSends = 0;
+  #plain: PlainSender | undefined;
   #lastRead = 0;
   #lastUnsent = 0;
 
@@ -80,12 +78,17 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
 
   get bufferedAmount(): number {
     if (this.usesOutbox) return this.queued + this.socket.writableLength;
-    return this.#ws.bufferedAmount + this.#plainSends * QUEUED_SEND_OVERHEAD;
+    return (this.#plain ?? this.#ws).bufferedAmount;
   }
 
   send(message: Outgoing): void {
     if (this.usesOutbox) this.push(message);
     else this.sendPlainly(message);
+  }
+
+  override flushNow(): void {
+    super.flushNow();
+    this.#plain?.feed(Infinity);
   }
 
   bypassOutbox(): void {
@@ -133,12 +136,7 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   }
 
   protected sendPlainly(message: Outgoing): void {
-    const options = { binary: message.isBinary, compress: message.options?.compress ?? true };
-    this.#ws.send(message.keep().raw, options, () => {
-      this.#plainSends--;
-      this.onProgress();
-    });
-    this.#plainSends++;
+    (this.#plain ??= new PlainSender(this.#ws, () => this.onProgress())).send(message);
   }
 }
 

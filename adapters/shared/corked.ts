@@ -1,6 +1,7 @@
 import type { AdapterConnection, Outgoing } from "../../src/core/index.ts";
 import { LOST, NO_STATUS } from "../../src/support/close-codes.ts";
 import { MAX_INT32 } from "../../src/support/options.ts";
+import { atTurnEnd } from "../../src/support/timers.ts";
 import { endWithFault } from "./fault.ts";
 
 // Bun's server grew out of uWebSockets, so the two share this way of sending. Each send is a system
@@ -77,7 +78,7 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
     else if (receiving === this || message.raw.length > CORK_BYTES) return this.#write(message);
     else {
       this.#first = message.keep();
-      if (waiting.push(this) === 1) setImmediate(flushAll);
+      if (waiting.push(this) === 1) atTurnEnd(flushAll);
     }
     this.#queued += message.raw.length + 2;
     if (this.#queued > BATCH_BYTES) this.flush();

@@ -1,5 +1,4 @@
 import type { AdapterConnection } from "../../src/core/index.ts";
-import { BINARY, CLOSE, FrameReader, TEXT } from "../../src/sse/post-body.ts";
 import {
   INVALID_TEXT,
   isSendableCode,
@@ -7,6 +6,7 @@ import {
   PROTOCOL_ERROR,
   TOO_BIG,
 } from "../../src/support/close-codes.ts";
+import { BINARY, CLOSE, FrameReader, TEXT } from "../../src/support/frames.ts";
 import { OPEN } from "../../src/support/states.ts";
 import type { StreamTransport } from "./transport.ts";
 

@@ -3,18 +3,16 @@ import { CLOSE_EVENT, type EventFields, formatEvent } from "../../src/sse/event-
 import { encodeText } from "../../src/support/bytes.ts";
 import { WSError } from "../../src/support/errors.ts";
 import { type Timer, unref } from "../../src/support/timers.ts";
-
-/** The server gets the backlog in pieces, so that a slow client's progress shows. */
-const PIECE_LENGTH = 64 * 1024;
-
-let formatted: { message: Outgoing; text: string } | undefined;
+import { ByteQueue } from "./byte-queue.ts";
 
 /** Once for all of a publish's subscribers. */
-function format(message: Outgoing): string {
-  if (formatted?.message !== message) {
-    formatted = { message, text: formatEvent(message.data, checkFields(message.options)) };
-  }
-  return formatted.text;
+const encoded = new WeakMap<Outgoing, Uint8Array>();
+
+function encode(message: Outgoing): Uint8Array {
+  let bytes = encoded.get(message);
+  bytes ??= encodeText(formatEvent(message.data, checkFields(message.options)));
+  encoded.set(message, bytes);
+  return bytes;
 }
 
 function checkFields({ event, id, retry }: EventFields = {}): EventFields {
@@ -29,16 +27,15 @@ function checkFields({ event, id, retry }: EventFields = {}): EventFields {
 export class StreamTransport implements Transport {
   readonly native: ReadableStream<Uint8Array>;
   readonly connection: AdapterConnection;
-  bufferedAmount = 0;
   /** While this is set, the client's POST is not read. */
   resumed: Promise<void> | undefined;
   isPosting = false;
   #controller!: ReadableStreamDefaultController<Uint8Array>;
-  #queue: string[] = [];
+  #queue = new ByteQueue();
   #isPulling = false;
   #isClosing = false;
   #isEnded = false;
-  #pulledAt = Date.now();
+  #fedAt = Date.now();
   #onResume: (() => void) | undefined;
   readonly #keepAlive: Timer;
 
@@ -53,15 +50,22 @@ export class StreamTransport implements Transport {
     this.native = new ReadableStream(source, { highWaterMark: 0 });
   }
 
+  get bufferedAmount(): number {
+    return this.#queue.size;
+  }
+
   send(message: Outgoing): void {
-    this.write(format(message));
+    this.#push(encode(message));
   }
 
   write(text: string): void {
+    this.#push(encodeText(text));
+  }
+
+  #push(bytes: Uint8Array): void {
     if (this.#isEnded) return;
-    if (this.#queue.length === 0) queueMicrotask(() => this.#feed());
-    this.#queue.push(text);
-    this.bufferedAmount += text.length;
+    if (this.#queue.size === 0) queueMicrotask(() => this.#feed());
+    this.#queue.push(bytes);
   }
 
   close(code: number, reason: string): void {
@@ -70,7 +74,10 @@ export class StreamTransport implements Transport {
   }
 
   terminate(): void {
-    if (!this.#isEnded) this.#controller.close();
+    // A server that is waiting for its client would not read on to an orderly end.
+    const isStalled = !this.#isPulling && (this.#queue.size > 0 || this.#isClosing);
+    if (isStalled) this.#controller.error();
+    else if (!this.#isEnded) this.#controller.close();
     this.#end();
   }
 
@@ -85,33 +92,28 @@ export class StreamTransport implements Transport {
 
   #onPull(): void {
     this.#isPulling = true;
-    this.#pulledAt = Date.now();
     this.#feed();
   }
 
   #feed(): void {
-    if (!this.#isPulling || this.#queue.length === 0) return;
+    if (!this.#isPulling) return;
+    if (this.#queue.size === 0) return this.#isClosing ? this.terminate() : undefined;
     this.#isPulling = false;
-    let count = 0;
-    for (let length = 0; length < PIECE_LENGTH && count < this.#queue.length;)
-      length += this.#queue[count++]!.length;
-    const text = this.#queue.splice(0, count).join("");
-    this.bufferedAmount -= text.length;
-    this.#controller.enqueue(encodeText(text));
+    this.#fedAt = Date.now();
+    this.#controller.enqueue(this.#queue.take());
     this.connection.drain();
-    if (this.#isClosing && this.#queue.length === 0) this.terminate();
   }
 
   /** A client cannot answer a comment, but one that has gone stops taking them. */
   #onTick(idleTimeout: number): void {
-    if (this.#queue.length === 0) this.write(":\n\n");
-    else if (idleTimeout && Date.now() - this.#pulledAt > idleTimeout * 1000)
+    if (this.#queue.size === 0) this.write(":\n\n");
+    else if (idleTimeout && Date.now() - this.#fedAt > idleTimeout * 1000)
       this.connection.peer.terminate();
   }
 
   #end(): void {
     this.#isEnded = true;
-    this.#queue = [];
+    this.#queue = new ByteQueue();
     clearInterval(this.#keepAlive);
     this.resume();
     this.connection.closed();

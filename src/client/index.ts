@@ -25,6 +25,12 @@ type Listener = (value: never) => void;
 const STATE = Symbol();
 const RAW = Symbol();
 
+/** The caller may reuse a buffer, and a view would hold on to all of one. */
+function ownData(data: RawData): RawData {
+  if (!ArrayBuffer.isView(data)) return data instanceof ArrayBuffer ? data.slice(0) : data;
+  return new Uint8Array(data.buffer, data.byteOffset, data.byteLength).slice();
+}
+
 /** A WebSocket client that reconnects. Give it `typeof yourEvents` for typed events. */
 export function createClient<
   E extends { definitions: EventDefinitions } = { definitions: EventDefinitions },
@@ -59,8 +65,7 @@ export function createClient<
     if (status === "closed") throw new EventError("CLOSED", "The client is closed");
     if (queue.size >= maxQueued)
       throw new EventError("QUEUE_FULL", `${maxQueued} messages are already waiting`);
-    // The caller may reuse a buffer.
-    outgoing.data = structuredClone(outgoing.data);
+    outgoing.data = ownData(outgoing.data);
     queue.add(outgoing);
   }
 

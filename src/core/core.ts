@@ -4,6 +4,7 @@ import { attempt } from "../support/timers.ts";
 import { Connection } from "./connection/connection.ts";
 import { Heartbeat } from "./connection/heartbeat.ts";
 import type { Host } from "./connection/host.ts";
+import { StallWatch } from "./connection/rate.ts";
 import { Registry } from "./connection/registry.ts";
 import { composeHooks } from "./hooks/compose.ts";
 import { resolveLimits } from "./limits.ts";
@@ -26,6 +27,7 @@ class Core implements Host {
   readonly instance: AdapterInstance;
   readonly registry = new Registry();
   readonly topics = new Topics();
+  readonly stalls = new StallWatch();
   readonly heartbeat: Heartbeat;
   readonly #relay: Relay | undefined;
   readonly #reported: Set<string>;

@@ -11,7 +11,7 @@ export { closeQuietly, onMessage, StandardTransport } from "./connection/standar
 export { createCore } from "./core.ts";
 export { defineWebSocketAdapter } from "./define-adapter.ts";
 export { composeHooks, defineHooks, hasHooks } from "./hooks/compose.ts";
-export { Payload, toPayload } from "./messages/payload.ts";
+export { toPayload } from "./messages/payload.ts";
 export { checkTopic } from "./pubsub/topics.ts";
 export {
   checkHandshake,

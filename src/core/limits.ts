@@ -25,5 +25,7 @@ export function resolveLimits(options: Partial<Limits>): Limits {
     const [min, max] = ranges[name] ?? [1, Infinity];
     limits[name] = checkRange(name, options[name] ?? limits[name], min, max);
   }
+  limits.maxBufferedAmount =
+    options.maxBufferedAmount ?? Math.max(limits.maxBufferedAmount, limits.maxPayload);
   return limits;
 }

@@ -15,6 +15,9 @@ import { describeIssues, type Schema, validate } from "./schema.ts";
 import type { EventDefinitions, EventLimits } from "./types.ts";
 import { type Id, type Incoming, parseEvent } from "./wire.ts";
 
+/** What a waiting event holds beside its text: promises, and the calls that settle them. */
+const EVENT_OVERHEAD = 768;
+
 interface Route {
   data?: Schema;
   reply?: Schema;
@@ -73,7 +76,11 @@ export function createRouter(
         if (!failure || failure.cause instanceof EventError) resolve(undefined);
         else reject(failure.cause);
       };
-      state.queue.push(() => start(peer, route, event, finish), rawData.length);
+      if (!state.queue.isBusy) return state.queue.push(() => start(peer, route, event, finish), 0);
+      // Parsed data may take twenty times the room of its text, so only the text waits.
+      event.data = undefined;
+      const parse = (): Incoming => parseEvent(rawData, maxEventSize) as Incoming;
+      state.queue.push(() => start(peer, route, parse(), finish), rawData.length + EVENT_OVERHEAD);
     });
   }
 
@@ -102,7 +109,8 @@ function start(
       if (checked.issues) throw new EventError("INVALID_DATA", describeIssues(checked.issues));
       return andThen(route.handler.load?.() ?? route.handler, (handler) => {
         // An earlier hook or handler that closed the peer has refused this event too.
-        if (connectionOf(peer)!.hasRejectedPeer) finish();
+        const { hasRejectedPeer, hasCalledCloseHook } = connectionOf(peer)!;
+        if (hasRejectedPeer || hasCalledCloseHook) finish();
         else attempt(() => andThen(handler(peer, checked.value), reply), fail);
       });
     });

@@ -1,5 +1,6 @@
-import { type InternalConnection, type Message, type Payload, toPayload } from "../core/index.ts";
-import { toBytes } from "../support/bytes.ts";
+import type { InternalConnection, Message } from "../core/index.ts";
+import { decodeText, toBytes } from "../support/bytes.ts";
+import { BINARY, frameHeader, FrameReader, TEXT } from "../support/frames.ts";
 import { CONNECTING, OPEN } from "../support/states.ts";
 
 const HIGH_WATER_BYTES = 1024 * 1024;
@@ -10,7 +11,9 @@ export class Pipe {
   readonly #to: InternalConnection;
   readonly #maxHeldBytes: number;
   readonly #highWater: number;
-  #held: Payload[] = [];
+  /** Packed, since an object for each would cost many times a small message. */
+  #held: FrameReader | undefined;
+  #heldCount = 0;
   #heldBytes = 0;
   #isPaused = false;
 
@@ -22,32 +25,36 @@ export class Pipe {
   }
 
   get isHolding(): boolean {
-    return this.#held.length > 0;
+    return this.#held !== undefined;
   }
 
   /** Returns false if the message had to be held, and does not fit. */
   write(message: Message): boolean {
     if (this.#to.peer.readyState !== CONNECTING) {
-      this.#send(toPayload(message));
+      this.#send(message);
       return true;
     }
-    // A copy, since the message may be a small view into a large read.
     const bytes = toBytes(message.rawData);
     this.#heldBytes += bytes.length;
-    this.#held.push(toPayload(message.rawData));
     // The count has a limit too, or empty messages would have none.
-    return (
-      this.#heldBytes <= this.#maxHeldBytes && this.#held.length <= this.#maxHeldBytes / 16 + 64
-    );
+    if (this.#heldBytes > this.#maxHeldBytes || ++this.#heldCount > this.#maxHeldBytes / 16 + 64)
+      return false;
+    this.#held ??= new FrameReader(() => Infinity);
+    this.#held.push(frameHeader(message.isBinary ? BINARY : TEXT, bytes.length));
+    this.#held.push(bytes);
+    return true;
   }
 
   release(): void {
-    for (const payload of this.#held.splice(0)) this.#send(payload);
+    const held = this.#held;
+    this.#held = undefined;
+    for (let frame = held?.next(); typeof frame === "object"; frame = held!.next())
+      this.#send(frame.kind === BINARY ? frame.data : decodeText(frame.data));
   }
 
-  #send(payload: Payload): void {
+  #send(data: unknown): void {
     const to = this.#to;
-    to.peer.send(payload);
+    to.peer.send(data);
     if (this.#isPaused || to.peer.readyState !== OPEN || to.backlog <= this.#highWater) return;
     this.#isPaused = true;
     this.#from.pause();

@@ -32,10 +32,17 @@ export function dialRequest(
   url: URL,
 ): DialRequest {
   const { headers, ...settings } = forPeer(options.webSocketOptions, client.peer) ?? {};
+  const all = upstreamHeaders(options, client, headers as HeadersInput | undefined);
+  const bare = new URL(url);
+  // Clients differ in whether they send a URL's credentials, and in whether they decode them.
+  if ((url.username || url.password) && !options.WebSocket) {
+    all.authorization ??= `Basic ${btoa(unescape(`${url.username}:${url.password}`))}`;
+    bare.username = bare.password = "";
+  }
   return {
-    url,
+    url: bare,
     protocols: upstreamProtocols(options, client),
-    headers: upstreamHeaders(options, client, headers as HeadersInput | undefined),
+    headers: all,
     settings: options.ca ? { ca: options.ca, ...settings } : settings,
   };
 }

@@ -65,12 +65,12 @@ export class Tunnel {
       close: (_peer, details) => this.#onUpstreamClose(details),
     };
     upstream.caller.agree({ hooks });
-    const { maxBufferedAmount } = client.core.limits;
+    const { maxBufferedAmount, maxPayload } = client.core.limits;
     this.#options = options;
     this.#client = client;
     this.#upstream = upstream;
     this.#toUpstream = new Pipe(client, upstream, options.maxBufferSize || maxBufferedAmount);
-    this.#toClient = new Pipe(upstream, client, maxBufferedAmount);
+    this.#toClient = new Pipe(upstream, client, maxBufferedAmount + maxPayload);
     this.ended = new Promise((resolve) => (this.#onEnded = resolve));
   }
 

@@ -101,7 +101,8 @@ function hooksFrom(
 ): Partial<Hooks> | undefined {
   const hooks = answer?.crossws ?? getWebSocketHooks(request);
   if (answer instanceof Response) {
-    if (!hooks && !answer.ok) throw answer;
+    // With hooks, another status may be a framework's way to say that it has no page here.
+    if (hooks ? isDenial(answer.status) : !answer.ok) throw answer;
     answer.body?.cancel().catch(() => {});
   }
   const headers =
@@ -109,6 +110,10 @@ function hooksFrom(
       ? answer.headers.getSetCookie().map((cookie): [string, string] => ["set-cookie", cookie])
       : answer?.headers;
   return hooks && composeHooks({ upgrade: () => ({ headers }) }, hooks);
+}
+
+function isDenial(status: number): boolean {
+  return status === 401 || status === 403 || status === 429 || status >= 500;
 }
 
 /** A route that answers with bare hooks has no page for a request that is not an upgrade. */

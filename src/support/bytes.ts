@@ -26,3 +26,8 @@ export function truncate(text: string, limit: number): string {
   const bytes = new Uint8Array(limit);
   return decodeText(bytes.subarray(0, encoder.encodeInto(text, bytes).written));
 }
+
+/** A slice holds on to the whole string that it was cut from. This copy does not. */
+export function ownCopy(text: string): string {
+  return JSON.parse(JSON.stringify(text));
+}

@@ -33,3 +33,13 @@ export function attempt(work: () => unknown, onFailure: (cause: unknown) => void
     return onFailure(cause);
   }
 }
+
+/** Gives a function that, once, runs `work` in a microtask and in the async context of this call. */
+export function deferHere<Value = void>(work: (value: Value) => void): (value: Value) => void {
+  let start!: (value: Value) => void;
+  void new Promise<Value>((resolve) => (start = resolve)).then(work);
+  return start;
+}
+
+/** Taken at load: a test's fake timers would swallow a call that all later sends wait for. */
+export const atTurnEnd: (work: () => void) => unknown = globalThis.setImmediate ?? setTimeout;

@@ -1,5 +1,5 @@
 import type { SyncMessage } from "../core/index.ts";
-import { unref, waitAtMost } from "../support/timers.ts";
+import { atTurnEnd, unref, waitAtMost } from "../support/timers.ts";
 import { encodeBatch } from "./envelope.ts";
 
 /** What a waiting message costs beside its data, so that empty ones count too. */
@@ -52,7 +52,7 @@ export class Publisher {
   }
 
   async #sendAll(): Promise<void> {
-    await new Promise((resolve) => (globalThis.setImmediate ?? setTimeout)(resolve));
+    await new Promise<void>((resolve) => atTurnEnd(resolve));
     while (this.#queue.length > 0) {
       if (this.#options.canSend()) await this.#sendBatch(this.#takeBatch());
       else await new Promise((resolve) => unref(setTimeout(resolve, RETRY_MS)));

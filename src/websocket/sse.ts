@@ -1,13 +1,7 @@
 import { CLOSE_EVENT, OPEN_EVENT, parseEvents, type StreamEvent } from "../sse/event-stream.ts";
-import {
-  BINARY,
-  CLOSE,
-  frameHeader,
-  PROTOCOL_HEADER,
-  TEXT,
-  TOKEN_HEADER,
-} from "../sse/post-body.ts";
+import { PROTOCOL_HEADER, TOKEN_HEADER } from "../sse/post-body.ts";
 import { encodeText } from "../support/bytes.ts";
+import { BINARY, CLOSE, frameHeader, TEXT } from "../support/frames.ts";
 import { CLOSING, CONNECTING, OPEN } from "../support/states.ts";
 import { unref } from "../support/timers.ts";
 import type { HeadersInput } from "../support/types.ts";

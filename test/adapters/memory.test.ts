@@ -40,8 +40,15 @@ test("unread messages are the peer's backlog", async () => {
     message: (peer, message) => peer.send(message),
   });
   const client = await ws.connect();
-  for (const text of ["€", "€", "€"]) client.send(text);
+  for (const text of ["€", "€", "€", "€"]) client.send(text);
   expect((await client.closed).code).toBe(1013);
+});
+
+test("the default backlog rises with maxPayload", async () => {
+  const message = (peer) => [1, 2, 3].map(() => peer.send(new Uint8Array(20_000_000)));
+  const client = await memoryAdapter({ maxPayload: 20_000_000, message }).connect();
+  client.send("go");
+  for (let count = 0; count < 3; count++) expect((await client.receive()).length).toBe(20_000_000);
 });
 
 test.each([{}, { ordered: true }])(

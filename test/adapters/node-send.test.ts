@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { connect } from "../support/client.ts";
+import { connectInProcess } from "../support/in-process.ts";
 import { startNode } from "../support/node-server.ts";
 import { check } from "../support/property.ts";
 import { dial, frame, PING, PONG, TEXT } from "../support/raw.ts";
@@ -44,12 +45,19 @@ function dataOf({ size, unit, mark }) {
   return unit === null ? Buffer.alloc(size, mark) : unit.repeat(size) + "x".repeat(mark);
 }
 
+const FILLER = "f".repeat(16_001);
 const digest = (data) => `${typeof data} ${data.length} ${Buffer.from(data).toString("base64")}`;
 
 test.each([false, true])(
   "any mix of writes arrives whole and in order; compression %s",
   async (isCompressed) => {
-    const server = await startNode({ perMessageDeflate: isCompressed });
+    const server = await startNode({
+      perMessageDeflate: isCompressed,
+      hooks: {
+        message: (peer) =>
+          Array.from({ length: 9 }, (_, index) => peer.send(index + FILLER.slice(1))),
+      },
+    });
     await check(
       fc.asyncProperty(fc.array(step, { maxLength: 60, size: "max" }), async (steps) => {
         const sides = [];
@@ -61,6 +69,11 @@ test.each([false, true])(
           peer.subscribe("t");
           sides.push({ client, peer, expected: [] });
         }
+        // This one answers each message inside the write, and is then sent enough to fill a slab.
+        const local = await connectInProcess(server.server);
+        const localPeer = await server.peers.next();
+        local.ws.on("message", (data) => data.length !== FILLER.length && local.send("more"));
+        localPeer.subscribe("t");
         const note = (receivers, data) => {
           for (const side of receivers)
             if (side.peer.readyState === 1) side.expected.push(digest(data));
@@ -95,6 +108,7 @@ test.each([false, true])(
           if (action === "send" || action === "both") note([side], (peer.send(data), data));
           if (Buffer.isBuffer(data)) data.fill(0xee);
         }
+        localPeer.close();
 
         for (const { client, peer, expected } of sides) {
           peer.close(4000);

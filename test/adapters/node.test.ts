@@ -4,7 +4,7 @@ import http from "node:http";
 import https from "node:https";
 import { promisify } from "node:util";
 import nodeAdapter, { fromNodeUpgradeHandler } from "anyws/adapters/node";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { makeCertificate } from "../support/certificate.ts";
 import { connect } from "../support/client.ts";
@@ -134,6 +134,17 @@ test("request.signal aborts when the client leaves mid-upgrade", async () => {
   const signal = await signals.next();
   client.socket.resetAndDestroy();
   await expect.poll(() => signal.aborted).toBe(true);
+});
+
+test("a closeTimeout over ws's own 30 seconds holds", async () => {
+  const { port, peers } = await startNode({ closeTimeout: 60_000 });
+  await dial(port);
+  const peer = await peers.next();
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  peer.close();
+  const cutBy = (ms) => (vi.advanceTimersByTime(ms), peer.native.socket.destroyed);
+  expect([cutBy(59_000), cutBy(1000)]).toEqual([false, true]);
 });
 
 test("closeAll closes or cuts the peers, and admits new ones", async () => {

@@ -38,6 +38,11 @@ const server = serve({
       return Object.assign(new Response(null, { status: 426 }), { crossws: hooks });
     if (route === "/object") return { crossws: hooks, headers: { "x-a": "1" } };
     if (route === "/request") setWebSocketHooks(request, hooks);
+    if (route.startsWith("/status/")) {
+      setWebSocketHooks(request, hooks);
+      return new Response("why", { status: Number(route.slice(8)) });
+    }
+    if (route === "/echo") return new Response(`${request.method} ${await request.text()}`);
     if (route === "/context") request.context[Symbol.for("crossws.hooks")] = hooks;
     if (route === "/publish") await server.websocket.publish("t", "news");
     if (route === "/close") server.close().then(() => console.log('log ["closed"]'));

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { request } from "node:http";
 import { describe, expect, test } from "vitest";
 import { serve } from "../support/server.ts";
 
@@ -51,6 +53,33 @@ describe.each(["node", "bun", "deno", "cloudflare"])("%s", (runtime) => {
       body: "no such page",
     });
     expect((await server.answer({ path: "/page" })).status).toBe(404);
+  });
+
+  test("a denial refuses even when hooks were set", async () => {
+    const server = await start();
+    const statuses = [];
+    for (const status of [401, 403, 429, 500, 503, 200, 404, 426])
+      statuses.push((await server.answer({ path: `/status/${status}` })).status);
+    expect(statuses).toEqual([401, 403, 429, 500, 503, 101, 101, 101]);
+  });
+
+  test.each([
+    ["GET", ""],
+    // Deno itself hides the body of a request that offers an upgrade.
+    ["POST", runtime === "deno" ? "" : "body"],
+  ])("a %s that offers h2c reaches fetch", async (method, body) => {
+    const { port } = await start({ isInline: true });
+    const headers = { upgrade: "h2c", connection: "Upgrade" };
+    const outgoing = request({
+      port,
+      host: "127.0.0.1",
+      path: "/echo",
+      method,
+      headers,
+      agent: false,
+    });
+    const [response] = await once(outgoing.end(body), "response");
+    expect((await response.toArray()).join("")).toBe(`${method} ${body}`);
   });
 
   // A Worker has no server to close.

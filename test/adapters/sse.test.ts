@@ -3,7 +3,7 @@ import { get, request } from "node:http";
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { formatEvent, parseEvents } from "../../src/sse/event-stream.ts";
-import { frameHeader, FrameReader } from "../../src/sse/post-body.ts";
+import { frameHeader, FrameReader } from "../../src/support/frames.ts";
 import { check, damaged } from "../support/property.ts";
 import { serve } from "../support/server.ts";
 import { overSse } from "../support/sse.ts";
@@ -17,7 +17,8 @@ const echo = ({ args, log }) => ({
   message(peer, message) {
     if (message.text() === "flood") {
       const timer = setInterval(() => peer.send("x".repeat(1_000_000)) || clearInterval(timer), 2);
-    } else if (message.text().startsWith("fields "))
+    } else if (message.text() === "large") peer.send("x".repeat(15 * 2 ** 20));
+    else if (message.text().startsWith("fields "))
       peer.send("data", JSON.parse(message.text().slice(7)));
     else peer.send(message);
   },
@@ -142,6 +143,23 @@ describe.each(["node", "bun", "deno"])("%s", (runtime) => {
     expect((await post(frame(1, "second"))).status).toBe(409);
     slow.destroy();
     expect(await server.next()).toEqual([1006]);
+  });
+
+  test("idleTimeout cuts a client that takes nothing, and not one that reads a large message", async () => {
+    const server = await start({ idleTimeout: 1, keepAliveInterval: 50 });
+    const [steady, stalled] = [await server.connect(), await server.connect()];
+    await steady.next();
+    stalled.socket.pause();
+    let allowance = 0;
+    steady.socket.on("data", (chunk) => (allowance -= chunk.length) < 0 && steady.socket.pause());
+    const pace = setInterval(() => (allowance += 300_000) > 0 && steady.socket.resume(), 50);
+    onTestFinished(() => clearInterval(pace));
+    for (const client of [steady, stalled]) client.send("large");
+    expect(await server.next()).toEqual([1006]);
+    expect([(await steady.next()).length, await steady.ask("here")]).toEqual([
+      15 * 2 ** 20,
+      "here",
+    ]);
   });
 
   test("a client that stops reading is closed at maxBufferedAmount", async () => {

@@ -1,6 +1,6 @@
 /**
- * Who lacks each ability. A name with no version covers all of its versions. A test keeps the table
- * in docs/runtimes.md equal to this.
+ * Who lacks each ability. A name with no version covers all of its versions. A reporter holds the
+ * table in docs/runtimes.md to the skips that this causes.
  */
 const oldBun = ["bun-1.3", "node-on-bun-1.3"];
 const workerd = ["cloudflare", "worker"];
@@ -8,9 +8,13 @@ const oldWorkerd = ["cloudflare-2026-04", "worker-2026-04"];
 
 export const lacking = {
   "other connections": ["worker"],
+  "raw frames": ["sse"],
   ping: ["sse", "deno", ...workerd],
   "idle timeout": ["sse", ...workerd],
   "slow transfer": ["node-on-bun", "bun-1.3", "deno", ...workerd],
+  "stalled reader": ["deno", ...workerd],
+  "stall detection": ["cloudflare"],
+  "large backlog": ["node-on-bun-1.3"],
   backlog: oldWorkerd,
   "upstream backlog": [...oldBun, ...oldWorkerd],
   cut: ["deno-2.4", ...workerd],
@@ -33,3 +37,9 @@ export const lacking = {
 };
 
 export type Ability = keyof typeof lacking;
+
+export const covers = (name: string, runtime: string) =>
+  name === runtime || name === runtime.replace(/-\d.*/, "");
+
+export const isLacking = (runtime: string, ability: Ability) =>
+  lacking[ability].some((name) => covers(name, runtime));

@@ -23,7 +23,8 @@ onEveryRuntime(({ start, needs, can }) => {
         });
       },
     }));
-    expect(await (await server.connect("/room?x=1")).json()).toEqual({
+    const client = await server.connect("/room?x=1");
+    expect(await client.json()).toEqual({
       id: expect.stringMatching(/^[\da-f-]{36}$/),
       namespace: "/room",
       context: {},
@@ -34,7 +35,7 @@ onEveryRuntime(({ start, needs, can }) => {
       isAmongPeers: true,
       isAborted: false,
       hasNative: "object",
-      socket: [`ws://127.0.0.1:${server.port}/room?x=1`, 1],
+      socket: [`ws://127.0.0.1:${client.port ?? server.port}/room?x=1`, 1],
     });
   });
 

@@ -3,7 +3,7 @@ import type { RuntimeName } from "../../harness/runtimes.ts";
 import { runtimeNames } from "../support/install-runtimes.ts";
 import { type App, serve } from "../support/server.ts";
 import { overSse } from "../support/sse.ts";
-import { type Ability, lacking } from "./abilities.ts";
+import { type Ability, isLacking } from "./abilities.ts";
 
 /** Declares the same tests for every runtime. `needs` skips a test where a platform cannot pass. */
 export function onEveryRuntime(
@@ -16,17 +16,31 @@ export function onEveryRuntime(
 }
 
 function kitFor(runtime: RuntimeName) {
-  let skip;
-  beforeEach((context) => void (skip = () => context.skip("It needs a raw WebSocket.")));
-  const can = (ability: Ability) =>
-    !lacking[ability].some((name) => name === runtime || name === runtime.replace(/-\d.*/, ""));
+  let current;
+  beforeEach((context) => void (current = context));
+
+  /** Notes each skip and each relaxed case on its test, for `SkipsReporter`. */
+  function can(ability: Ability) {
+    if (!isLacking(runtime, ability)) return true;
+    (current.task.meta.lacks ??= []).push([ability, runtime]);
+    return false;
+  }
+  function skipWithout(...abilities: Ability[]) {
+    const missing = abilities.filter((ability) => !can(ability));
+    if (missing.length > 0) current.skip(`It lacks: ${missing.join(", ")}`);
+  }
   return {
     runtime,
     can,
-    needs: (...abilities: Ability[]) => test.runIf(abilities.every(can)),
+    skipWithout,
+    needs:
+      (...abilities: Ability[]) =>
+      (title: string, run: () => unknown) =>
+        test(title, () => (skipWithout(...abilities), run())),
     async start<Args>(app: App<Args>, args?: Args, options?) {
       const server = await serve(runtime, app, args, options);
-      return runtime === "sse" ? { ...server, ...overSse(server.port, skip) } : server;
+      if (runtime !== "sse") return server;
+      return { ...server, ...overSse(server.port, () => skipWithout("raw frames")) };
     },
   };
 }

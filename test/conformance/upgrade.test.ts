@@ -19,7 +19,7 @@ onEveryRuntime(({ start, needs, can }) => {
         peer.send([peer.context.seen, peer.namespace, peer.request.headers.get("x-a")]),
     }));
     const client = await server.connect("/p/q?x=%20y", { headers: { "x-a": "1" } });
-    const seen = [true, "GET", `http://127.0.0.1:${server.port}/p/q?x=%20y`, "1"];
+    const seen = [true, "GET", `http://127.0.0.1:${client.port ?? server.port}/p/q?x=%20y`, "1"];
     expect(await client.json()).toEqual([[seen, seen, seen], "chosen", "1"]);
   });
 

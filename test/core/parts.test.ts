@@ -46,6 +46,7 @@ test("the heartbeat pings the silent, then cuts them, and stops with its last me
     const member = {
       seen,
       isPaused: false,
+      isBacklogged: () => false,
       wasHeard: () => false,
       isMoving: () => false,
       sendPing: (data) => seen.push(isHeartbeat(data) && "ping"),
@@ -82,7 +83,7 @@ test("a queue runs calls in turn, pauses its source meanwhile, and knows when it
   const queue = new HookQueue(source, 1000);
   let finish;
   queue.push(() => new Promise((resolve) => (finish = resolve)), 0);
-  queue.push(() => void seen.push("a"), 0);
+  queue.push(() => void seen.push("a"), 5000);
   expect(queue.isFull).toBe(false);
   queue.push(() => void seen.push("b"), 1000);
   expect([queue.isFull, seen]).toEqual([true, ["pause"]]);

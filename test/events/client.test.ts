@@ -60,6 +60,17 @@ test("back-off doubles with jitter up to maxDelay, and ends after its attempts",
   expect(client.getState().lastError.code).toBe("DISCONNECTED");
 });
 
+test("clients that drop together do not retry together", async () => {
+  const url = await deadUrl();
+  const clients = Array.from({ length: 20 }, () =>
+    open(url, { reconnect: { delay: 100_000, maxDelay: 100_000 } }),
+  );
+  const waits = (await Promise.all(clients.map((it) => it.until("reconnecting")))).map(
+    ({ wait }) => wait,
+  );
+  expect(Math.max(...waits) - Math.min(...waits)).toBeGreaterThan(10_000);
+});
+
 test.each([
   [60_000, [1, 2, 3]],
   [0, [1, 1, 1]],

@@ -213,3 +213,25 @@ test("toAsyncAPI gives a document that the official parser accepts", async () =>
     ["send", "any", []],
   ]);
 });
+
+test.each([
+  [20, ["handler", "close"]],
+  [300, ["close"]],
+])("an event whose schema takes %i ms runs before close, or not at all", async (ms, expected) => {
+  const seen = [];
+  let validated;
+  const data = { "~standard": { validate: (value) => (validated = sleep(ms, { value })) } };
+  const hooks = defineEvents({ toServer: { slow: { data } } }).hooks({
+    slow: () => void seen.push("handler"),
+  });
+  const client = await memoryAdapter({
+    ...hooks,
+    closeTimeout: 100,
+    close: () => seen.push("close"),
+  }).connect();
+  client.send('{"name":"slow"}');
+  client.close();
+  await validated;
+  await sleep(0);
+  expect(seen).toEqual(expected);
+});

@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { createWebSocketProxy } from "anyws";
 import { expect, onTestFinished, test } from "vitest";
 import { onEveryRuntime } from "../conformance/platforms.ts";
@@ -19,7 +20,7 @@ test.each([
 });
 
 onEveryRuntime(
-  ({ runtime, start, needs, can }) => {
+  ({ runtime, start, needs, can, skipWithout }) => {
     const headers = {
       cookie: "a=1",
       authorization: "Basic x",
@@ -168,6 +169,26 @@ onEveryRuntime(
       expect(elsewhere.connections.items).toEqual([]);
     });
 
+    test("a target's credentials arrive decoded", async () => {
+      const upstream = await startUpstream();
+      await (
+        await start(proxied, { target: upstream.url.replace("//", "//us%40er:p%40ss%C3%A9@") })
+      ).connect();
+      const { authorization } = (await upstream.next()).request.headers;
+      expect(String(Buffer.from(authorization.slice(6), "base64"))).toBe("us@er:p@ssé");
+    });
+
+    needs("upstream's details")("handshake upstream: a gzipped refusal is readable", async () => {
+      const upstream = await startUpstream({ hold: true });
+      const answer = (
+        await start(proxied, { target: upstream.url, handshake: "upstream" })
+      ).answer();
+      const body = gzipSync("not you");
+      const head = `HTTP/1.1 403 Forbidden\r\nContent-Encoding: gzip\r\nContent-Length: ${body.length}\r\n\r\n`;
+      (await upstream.handshakes.next()).socket.end(Buffer.concat([Buffer.from(head), body]));
+      expect(await answer).toMatchObject({ status: 403, body: "not you" });
+    });
+
     test("a proxy that leads back to itself gives up", async () => {
       const server = await start(({ anyws }) =>
         anyws.createWebSocketProxy({ handshake: "upstream", target: (peer) => peer.request.url }),
@@ -176,28 +197,29 @@ onEveryRuntime(
       expect(status).toBe(can("upstream's details") ? 508 : 502);
     });
 
-    test.each([
-      "a later hook refuses",
-      ...(can("leaving mid-upgrade") ? ["the client leaves"] : []),
-    ])("handshake upstream: the upstream is closed if %s", async (how) => {
-      const upstream = await startUpstream();
-      const server = await start(
-        ({ anyws, args, sleep }) => ({
-          upgradeTimeout: 2000,
-          hooks: anyws.composeHooks(
-            anyws.createWebSocketProxy({ target: args.url, handshake: "upstream" }),
-            {
-              upgrade: () => (args.refuses ? new Response(null, { status: 403 }) : sleep(200)),
-            },
-          ),
-        }),
-        { url: upstream.url, refuses: how.endsWith("refuses") },
-      );
-      const client = await server.dial();
-      const far = await upstream.next();
-      if (how.endsWith("leaves")) client.socket.resetAndDestroy();
-      expect([1011, 1006]).toContain((await far.closed).code);
-    });
+    test.each(["a later hook refuses", "the client leaves"])(
+      "handshake upstream: the upstream is closed if %s",
+      async (how) => {
+        if (how.endsWith("leaves")) skipWithout("leaving mid-upgrade");
+        const upstream = await startUpstream();
+        const server = await start(
+          ({ anyws, args, sleep }) => ({
+            upgradeTimeout: 2000,
+            hooks: anyws.composeHooks(
+              anyws.createWebSocketProxy({ target: args.url, handshake: "upstream" }),
+              {
+                upgrade: () => (args.refuses ? new Response(null, { status: 403 }) : sleep(200)),
+              },
+            ),
+          }),
+          { url: upstream.url, refuses: how.endsWith("refuses") },
+        );
+        const client = await server.dial();
+        const far = await upstream.next();
+        if (how.endsWith("leaves")) client.socket.resetAndDestroy();
+        expect([1011, 1006]).toContain((await far.closed).code);
+      },
+    );
 
     test("TLS is verified, and a private CA can be trusted", async () => {
       const tls = makeCertificate();
@@ -239,9 +261,8 @@ onEveryRuntime(
       },
     );
 
-    test.runIf(runtime === "bun" || runtime === "deno")(
-      "the runtime's own client options reach its own client",
-      async () => {
+    if (runtime === "bun" || runtime === "deno")
+      test("the runtime's own client options reach its own client", async () => {
         const tls = makeCertificate();
         const upstream = await startUpstream({ tls });
         const server = await start(
@@ -261,8 +282,7 @@ onEveryRuntime(
         expect([await far.next(), await client.next()]).toEqual(["up", "down"]);
         await client.close(4000, "done");
         expect(await far.closed).toEqual({ code: 4000, reason: "done" });
-      },
-    );
+      });
 
     test("anyws/websocket sends headers, and serves as a custom WebSocket", async () => {
       const upstream = await startUpstream();

@@ -25,7 +25,7 @@ function flood({ ws }) {
 }
 
 onEveryRuntime(
-  ({ start, can, needs }) => {
+  ({ start, can, needs, skipWithout }) => {
     async function tunnel(options = {}) {
       const upstream = await startUpstream();
       const server = await start(proxied, { target: upstream.url, ...options });
@@ -153,9 +153,10 @@ onEveryRuntime(
       expect(codes).toEqual([1001, 1001]);
     });
 
-    needs("upstream backlog").each(["client", "upstream"])(
+    test.each(["client", "upstream"])(
       "512 MB offered to a stalled %s does not grow the proxy",
       async (side) => {
+        skipWithout("upstream backlog");
         const { server, client, far } = await tunnel();
         const [stalled, source] = side === "client" ? [client, far] : [far, client];
         const before = server.peakMemory();

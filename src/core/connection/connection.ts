@@ -11,7 +11,7 @@ import {
 import { wrapError, WSError, type WSErrorCode } from "../../support/errors.ts";
 import { textResponse } from "../../support/responses.ts";
 import { CLOSED, CLOSING, CONNECTING, OPEN } from "../../support/states.ts";
-import type { Timer } from "../../support/timers.ts";
+import { deferHere, type Timer } from "../../support/timers.ts";
 import type { CloseDetails } from "../../support/types.ts";
 import { HookQueue } from "../hooks/queue.ts";
 import { HookRunner } from "../hooks/runner.ts";
@@ -33,18 +33,28 @@ import type { Registered } from "./registry.ts";
 /** A backlog this large is followed by a `drain` hook even if the app never looked at it. */
 const BACKPRESSURE_BYTES = 16 * 1024;
 
+/** A message under this fraction of the limit is not worth setting aside. */
+const LARGE_SHARE = 64;
+
 const UNMEASURED_BACKLOG =
   "This runtime cannot measure a socket's backlog, so maxBufferedAmount does not hold there";
 
 const noSocket: Transport = { native: undefined, bufferedAmount: 0, send() {}, close() {} };
 
+function canPause({ pause, canPause }: Transport): boolean {
+  return pause !== undefined && canPause !== false;
+}
+
 /** One client's life cycle. Its adapter reports events to it, and its Peer acts through it. */
 export class Connection implements InternalConnection, PeerOwner, Monitored, Registered {
-  // A delivery reads these four. Side by side, they cost one cache miss.
+  // A delivery reads these five. Side by side, they cost one cache miss.
   readonly core: Host;
   #state = CONNECTING;
   #transport = noSocket;
-  #hasDrainHook = false;
+  /** Set if there is a `drain` hook. */
+  #onDrained: (() => void) | undefined;
+  /** At most what is left of the largest queued message, which does not count. */
+  #largestQueued = 0;
 
   readonly caller: Caller;
   readonly keeper: Keeper | undefined;
@@ -53,6 +63,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   #pending: PendingUpgrade | undefined;
   /** From the opening on. */
   #runner!: HookRunner;
+  #onEnded!: (details: CloseDetails) => void;
   #rate: RateLimit | undefined;
   #drain: DrainWatch | undefined;
   #closeDeadline: Timer | undefined;
@@ -83,7 +94,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   }
 
   get isPaused(): boolean {
-    return this.#pauses > 0;
+    return this.#pauses > 0 && canPause(this.#transport);
   }
 
   get wasClosedHere(): boolean {
@@ -92,6 +103,10 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   get hasRejectedPeer(): boolean {
     return this.#wasClosedHere && !this.core.isClosed;
+  }
+
+  get hasCalledCloseHook(): boolean {
+    return this.#runner.hasCalledClose;
   }
 
   // Opening
@@ -126,11 +141,17 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#runner = new HookRunner(
       this,
       this.caller.hooks,
-      core.options.ordered ? this.createQueue() : undefined,
+      core.options.ordered ? this.#newQueue() : undefined,
     );
-    this.#hasDrainHook = this.#runner.has("drain");
+    // Whoever ends it or fills its backlog, its hooks must not run in their AsyncLocalStorage.
+    this.#onEnded = deferHere((details) => this.#tellApp(details));
+    this.#armDrainHook();
     const { maxMessagesPerSecond } = core.limits;
-    if (maxMessagesPerSecond < Infinity) this.#rate = new RateLimit(maxMessagesPerSecond);
+    if (maxMessagesPerSecond < Infinity) {
+      this.#rate = new RateLimit(maxMessagesPerSecond, core.stalls);
+      // Its timer would keep a Durable Object awake.
+      if (!this.keeper) core.stalls.start();
+    }
     core.registry.add(this);
     core.registry.list(this.peer);
     if (transport.bufferedAmount === undefined) core.reportUnsupported(UNMEASURED_BACKLOG, "hook");
@@ -141,7 +162,15 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   useHooks(hooks: Partial<Hooks>): void {
     this.#runner.use(hooks);
-    this.#hasDrainHook = this.#runner.has("drain");
+    this.#armDrainHook();
+  }
+
+  #armDrainHook(): void {
+    if (!this.#runner.has("drain")) return;
+    this.#onDrained = deferHere(() => {
+      this.#armDrainHook();
+      if (this.#state === OPEN) this.#runner.dispatch("drain");
+    });
   }
 
   runHook(name: PeerHookName, detail: unknown, owner: PeerHooks): Promise<void> | void {
@@ -154,9 +183,14 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   }
 
   createQueue(): HookQueue {
-    const { pause, canPause = true } = this.#transport;
+    const queue = this.#newQueue();
+    this.#runner.closeAfter(queue);
+    return queue;
+  }
+
+  #newQueue(): HookQueue {
     // A paused engine still hands over the rest of its last read, whatever the limit is.
-    const floor = pause && canPause ? defaultLimits.maxBufferedAmount : 0;
+    const floor = canPause(this.#transport) ? defaultLimits.maxBufferedAmount : 0;
     return new HookQueue(this, Math.max(this.core.limits.maxBufferedAmount, floor));
   }
 
@@ -167,7 +201,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#wasHeard = true;
     if (exceeds(data, this.core.limits.maxPayload)) {
       this.#closeForLimit(TOO_BIG, "MESSAGE_TOO_BIG", "maxPayload");
-    } else if (this.#rate && !this.#rate.take()) {
+    } else if (this.#rate && !this.#rate.take(this.isPaused)) {
       this.#closeForLimit(POLICY_VIOLATION, "RATE_LIMITED", "maxMessagesPerSecond");
     } else {
       const message = new IncomingMessage(this.peer, data, isBinary);
@@ -190,12 +224,15 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   }
 
   pause(): void {
-    if (this.#state === OPEN && this.#pauses++ === 0) this.#transport.pause?.();
+    if (this.#state !== OPEN || this.#pauses++ > 0) return;
+    this.#rate?.refill(false);
+    this.#transport.pause?.();
   }
 
   resume(): void {
     if (this.#state !== OPEN || --this.#pauses > 0) return;
     this.#wasHeard = true;
+    this.#rate?.refill(canPause(this.#transport));
     this.#transport.resume?.();
   }
 
@@ -209,24 +246,46 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     return this.#transport.isMoving?.() ?? false;
   }
 
+  isBacklogged(): boolean {
+    this.#transport.flush?.();
+    return this.backlog > 0;
+  }
+
   // Sending
 
   hasRoom(): boolean {
     if (this.#state !== OPEN) return false;
-    const { maxBufferedAmount } = this.core.limits;
-    if (this.backlog <= maxBufferedAmount) return true;
+    if (this.#isWithinLimit()) return true;
     // Bytes held back for a batch are not the client's fault.
     this.#transport.flush?.();
-    if (this.backlog <= maxBufferedAmount) return true;
+    if (this.#isWithinLimit()) return true;
     this.closeForOverflow();
     return false;
   }
 
+  #isWithinLimit(): boolean {
+    const { backlog } = this;
+    if (backlog < this.#largestQueued) this.#largestQueued = backlog;
+    return backlog - this.#largestQueued <= this.core.limits.maxBufferedAmount;
+  }
+
   send(payload: Outgoing): boolean {
     if (!this.hasRoom()) return false;
-    this.#transport.send(payload);
-    if (this.#hasDrainHook && this.backlog > BACKPRESSURE_BYTES) this.watchBacklog();
+    if (payload.raw.length * LARGE_SHARE > this.core.limits.maxBufferedAmount)
+      this.#sendLarge(payload);
+    else this.#transport.send(payload);
+    if (this.#onDrained && this.backlog > BACKPRESSURE_BYTES) this.watchBacklog();
     return true;
+  }
+
+  #sendLarge(payload: Outgoing): void {
+    this.weigh(() => this.#transport.send(payload));
+  }
+
+  weigh(send: () => void): void {
+    const before = this.backlog;
+    send();
+    this.#largestQueued = Math.max(this.#largestQueued, this.backlog - before);
   }
 
   sendPing(data: Uint8Array): void {
@@ -236,13 +295,13 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   /** The app has seen a backlog, and may now be waiting for `drain`. */
   promiseDrainHook(): void {
-    if (this.#hasDrainHook && this.#state === OPEN) this.watchBacklog();
+    if (this.#onDrained && this.#state === OPEN) this.watchBacklog();
   }
 
   watchBacklog(): DrainWatch {
     return (this.#drain ??= new DrainWatch(this, () => {
       this.#drain = undefined;
-      if (this.#state === OPEN) this.#runner.dispatch("drain");
+      this.#onDrained?.();
     }));
   }
 
@@ -298,7 +357,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     if (this.#state !== OPEN) return;
     this.#stopServing({ code, reason });
     // The client's answer has to be read.
-    if (this.isPaused) this.#transport.resume?.();
+    if (this.#pauses) this.#transport.resume?.();
     this.#closeDeadline = setTimeout(() => this.cut(), this.core.limits.closeTimeout);
   }
 
@@ -325,7 +384,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.core.registry.markClosing(this);
     this.core.heartbeat.remove(this);
     // Engines differ in when they report a close. Hooks hear of it next, but never mid-call.
-    queueMicrotask(() => this.#tellApp(details));
+    this.#onEnded(details);
   }
 
   #tellApp(details: CloseDetails): void {
@@ -344,5 +403,6 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   #unregister(): void {
     this.core.leaveRelay(this.caller);
     this.core.registry.forget(this);
+    if (this.core.connections.size === 0) this.core.stalls.stop();
   }
 }

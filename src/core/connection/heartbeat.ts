@@ -9,6 +9,8 @@ export function isHeartbeat(data: Uint8Array): boolean {
 
 export interface Monitored {
   readonly isPaused: boolean;
+  /** Whether something that was sent is still waiting for the client. */
+  isBacklogged(): boolean;
   /** Whether a frame arrived since the last call. */
   wasHeard(): boolean;
   /** Whether a transfer advanced since the last call. */
@@ -25,6 +27,7 @@ export class Heartbeat {
   readonly #silentSweeps = new Map<Monitored, number>();
   readonly #interval: number;
   #timer: Timer | undefined;
+  #sweptAt = 0;
 
   constructor(idleTimeout: number) {
     this.#interval = idleTimeout * 500;
@@ -33,6 +36,7 @@ export class Heartbeat {
   add(member: Monitored): void {
     if (!this.#interval) return;
     this.#silentSweeps.set(member, 0);
+    if (!this.#timer) this.#sweptAt = Date.now();
     this.#timer ??= unref(setInterval(() => this.#sweep(), this.#interval));
   }
 
@@ -43,13 +47,17 @@ export class Heartbeat {
   }
 
   #sweep(): void {
+    // After a stall of ours, an answer may be waiting unread.
+    const isLate = Date.now() - this.#sweptAt > this.#interval * 1.5;
+    this.#sweptAt = Date.now();
     for (const [member, sweeps] of this.#silentSweeps) {
       const isMoving = member.isMoving();
-      const silence = member.wasHeard() ? 0 : sweeps;
+      // A paused peer's pong is not read, so it is judged by whether it takes what it is sent.
+      const isExcused = member.isPaused && !member.isBacklogged();
+      const silence = member.wasHeard() || isExcused ? 0 : sweeps;
       this.#silentSweeps.set(member, silence + 1);
-      // A paused peer's pong is not read, but writing to it still finds a broken connection.
-      if (silence === 1 || member.isPaused) member.sendPing(MARK);
-      else if (silence > 1 && !isMoving) member.cut();
+      if (isExcused || (silence === 1 && !member.isPaused)) member.sendPing(MARK);
+      else if (silence > 1 && !isMoving && !isLate) member.cut();
     }
   }
 }

@@ -4,6 +4,7 @@ import type { SendOptions } from "../types/peer.ts";
 import { Caller } from "../upgrade/caller.ts";
 import type { Gate } from "../upgrade/negotiate.ts";
 import { Heartbeat } from "./heartbeat.ts";
+import { StallWatch } from "./rate.ts";
 import { Registry } from "./registry.ts";
 
 /** What one adapter's connections share. */
@@ -11,6 +12,7 @@ export interface Host extends InternalCore, Gate {
   readonly registry: Registry;
   readonly topics: Topics;
   readonly heartbeat: Heartbeat;
+  readonly stalls: StallWatch;
   leaveRelay(caller: Caller): void;
   publish(
     namespace: string | undefined,

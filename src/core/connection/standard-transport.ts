@@ -8,11 +8,17 @@ export interface StandardSocket {
   close(code?: number, reason?: string): void;
 }
 
+/** What such an engine holds for a queued message, beside its data. */
+const MESSAGE_OVERHEAD = 256;
+
 /** For engines with a standard WebSocket, which cannot ping, pause or cut. */
 export class StandardTransport<Socket extends StandardSocket> implements Transport<Socket> {
   readonly native: Socket;
   /** The versions of workerd that show no backlog also read a message's bytes after `send`. */
   readonly #needsCopy: boolean;
+  /** Since the backlog was last empty. */
+  #sentCount = 0;
+  #sentLength = 0;
 
   constructor(socket: Socket) {
     this.native = socket;
@@ -20,7 +26,14 @@ export class StandardTransport<Socket extends StandardSocket> implements Transpo
   }
 
   get bufferedAmount(): number | undefined {
-    return this.native.bufferedAmount;
+    const bytes = this.native.bufferedAmount;
+    if (!bytes) {
+      this.#sentCount = this.#sentLength = 0;
+      return bytes;
+    }
+    // The engine counts only bytes, so the messages that wait are taken to be of the usual size.
+    const count = Math.ceil(this.#sentCount * Math.min(bytes / this.#sentLength, 1));
+    return bytes + count * MESSAGE_OVERHEAD;
   }
 
   get extensions(): string {
@@ -28,6 +41,8 @@ export class StandardTransport<Socket extends StandardSocket> implements Transpo
   }
 
   send(message: Outgoing): void {
+    this.#sentCount++;
+    this.#sentLength += message.raw.length;
     try {
       this.native.send((this.#needsCopy ? message.keep() : message).data);
     } catch {

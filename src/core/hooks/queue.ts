@@ -2,7 +2,7 @@ import type { Timer } from "../../support/timers.ts";
 import type { WorkQueue } from "../types/internal.ts";
 
 /** What a waiting call costs beside its data, so that empty messages count too. */
-const CALL_OVERHEAD = 128;
+const CALL_OVERHEAD = 256;
 
 interface Call {
   run(): unknown;
@@ -22,6 +22,8 @@ export class HookQueue implements WorkQueue {
   #first: Call | undefined;
   #last: Call | undefined;
   #size = 0;
+  /** It does not count, or one legal message could fill the queue. */
+  #largest = 0;
   #isWaiting = false;
   #isHurried = false;
   #patience: number | undefined;
@@ -32,8 +34,12 @@ export class HookQueue implements WorkQueue {
     this.#maxSize = maxSize;
   }
 
+  get isBusy(): boolean {
+    return this.#isWaiting;
+  }
+
   get isFull(): boolean {
-    return this.#size > this.#maxSize;
+    return this.#size - this.#largest > this.#maxSize;
   }
 
   push(run: () => unknown, size: number): void {
@@ -44,6 +50,7 @@ export class HookQueue implements WorkQueue {
     this.#first ??= call;
     this.#last = call;
     this.#size += call.size;
+    this.#largest = Math.max(this.#largest, size);
   }
 
   /** After the connection ends, a hook that hangs for `ms` no longer holds back `close`. */
@@ -73,6 +80,7 @@ export class HookQueue implements WorkQueue {
       const { run, size, next } = this.#first;
       this.#first = next;
       this.#size -= size;
+      this.#largest = Math.min(this.#largest, this.#size);
       if (!next) {
         this.#last = undefined;
         this.#source.resume();

@@ -21,7 +21,10 @@ export class HookRunner {
   readonly #peer: Peer;
   /** For `ordered: true`. */
   readonly #queue: HookQueue | undefined;
+  /** What `close` waits for, after the hooks before it. */
+  #lastQueues: HookQueue[] | undefined;
   #hooks: PeerHooks;
+  #hasCalledClose = false;
 
   constructor(target: HookTarget, hooks: Partial<Hooks>, queue?: HookQueue) {
     this.#target = target;
@@ -30,12 +33,20 @@ export class HookRunner {
     this.#queue = queue;
   }
 
+  get hasCalledClose(): boolean {
+    return this.#hasCalledClose;
+  }
+
   has(name: PeerHookName): boolean {
     return Boolean(this.#hooks[name]);
   }
 
   use(hooks: Partial<Hooks>): void {
     this.#hooks = hooks as PeerHooks;
+  }
+
+  closeAfter(queue: HookQueue): void {
+    (this.#lastQueues ??= []).push(queue);
   }
 
   /** Runs a hook in its turn. */
@@ -53,19 +64,25 @@ export class HookRunner {
     onDone: () => void,
   ): void {
     const run = async (): Promise<void> => {
+      this.#hasCalledClose = true;
       // A client's fault goes to the hook alone: in `onError`, any client could fill the log.
       if (fault) void this.run("error", fault);
       await this.run("close", details);
       onDone();
     };
-    if (!this.#queue) return void run();
-    this.#queue.limitPatience(patience);
-    this.#queue.push(run, 0);
+    const after = (queue: HookQueue | undefined, index: number): void => {
+      const following = (): HookQueue | undefined => this.#lastQueues?.[index];
+      const next = (): void => (following() ? after(following(), index + 1) : void run());
+      queue?.limitPatience(patience);
+      if (queue) queue.push(next, 0);
+      else next();
+    };
+    after(this.#queue, 0);
   }
 
   /** Starts every hook that is queued, with no more waiting. */
   hurry(): void {
-    this.#queue?.hurry();
+    for (const queue of [this.#queue, ...(this.#lastQueues ?? [])]) queue?.hurry();
   }
 
   /** Runs a hook now. An async one gives a promise that never rejects. */

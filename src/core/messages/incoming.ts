@@ -1,12 +1,6 @@
 import { decodeText, encodeText } from "../../support/bytes.ts";
 import type { Message, Peer } from "../types/peer.ts";
 
-/** The text decoded last, with its bytes: a hook that sends it on need not encode it again. */
-export const lastDecoded: { text?: string; bytes?: Uint8Array } = {
-  text: undefined,
-  bytes: undefined,
-};
-
 export class IncomingMessage implements Message {
   // One is made for every message. Declared fields need no initialiser, which is slow on Bun.
   declare readonly peer: Peer;
@@ -44,14 +38,7 @@ export class IncomingMessage implements Message {
 
   text(): string {
     const source = this.source;
-    if (typeof source === "string") return source;
-    if (this.decoded !== undefined) return this.decoded;
-    this.decoded = decodeText(source);
-    if (!this.isBinary) {
-      lastDecoded.text = this.decoded;
-      lastDecoded.bytes = source;
-    }
-    return this.decoded;
+    return typeof source === "string" ? source : (this.decoded ??= decodeText(source));
   }
 
   json<T = unknown>(): T {

@@ -2,7 +2,7 @@ import { decodeText } from "../../support/bytes.ts";
 import { wrapError, WSError } from "../../support/errors.ts";
 import type { SendOptions } from "../types/peer.ts";
 import type { Outgoing } from "../types/seam.ts";
-import { IncomingMessage, lastDecoded } from "./incoming.ts";
+import { IncomingMessage } from "./incoming.ts";
 
 export class Payload implements Outgoing {
   // One is made for every message. Declared fields need no initialiser, which is slow on Bun.
@@ -30,7 +30,10 @@ export class Payload implements Outgoing {
   }
 
   keep(): this {
-    if (this.isBorrowed) this.raw = new Uint8Array(this.raw as Uint8Array);
+    const raw = this.raw;
+    if (typeof raw === "string") return this;
+    // A small view would hold on to the whole of an engine's read.
+    if (this.isBorrowed || raw.length * 2 < raw.buffer.byteLength) this.raw = new Uint8Array(raw);
     this.isBorrowed = false;
     return this;
   }
@@ -39,7 +42,6 @@ export class Payload implements Outgoing {
 /** Serialises what an app sends, or throws INVALID_DATA. */
 export function toPayload(data: unknown, options?: SendOptions): Payload {
   if (typeof data === "string") {
-    if (data === lastDecoded.text) return new Payload(lastDecoded.bytes!, false, options);
     // Some engines send half a surrogate pair as invalid UTF-8, which ends any client that gets it.
     return new Payload(data.toWellFormed(), false, options);
   }

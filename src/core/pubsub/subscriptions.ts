@@ -1,3 +1,4 @@
+import { ownCopy } from "../../support/bytes.ts";
 import { WSError } from "../../support/errors.ts";
 import { checkTopic, type Subscriber, Topics } from "./topics.ts";
 
@@ -25,9 +26,10 @@ export class Subscriptions {
       const limit = `maxTopics (${maxTopics}) topics, with ${MAX_TOPIC_TEXT} characters in all`;
       throw new WSError("TOO_MANY_TOPICS", `A peer may have at most ${limit}`);
     }
-    this.names.add(topic);
+    const name = ownCopy(topic);
+    this.names.add(name);
     this.#textLength += topic.length;
-    this.#topics.add(this.#place.namespace, topic, this.#subscriber);
+    this.#topics.add(this.#place.namespace, name, this.#subscriber);
     return true;
   }
 

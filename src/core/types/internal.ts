@@ -33,6 +33,7 @@ export interface InternalConnection extends AdapterConnection {
   readonly wasClosedHere: boolean;
   /** Messages that still wait are then not handled. A shutdown is no verdict on the peer. */
   readonly hasRejectedPeer: boolean;
+  readonly hasCalledCloseHook: boolean;
   /** Opens with no `open` hook, as a connection that storage kept. */
   restore(transport: Transport, saved: { id: string; topics: string[] }): void;
   useHooks(hooks: Partial<Hooks>): void;
@@ -40,10 +41,12 @@ export interface InternalConnection extends AdapterConnection {
   runHook(name: PeerHookName, detail: unknown, owner: PeerHooks): Promise<void> | void;
   /** Gives an error to the `error` hook, or with none to the adapter's `onError`. */
   report(error: WSError): void;
-  /** A queue for this peer's work, which stops reading while calls wait. */
+  /** A queue for this peer's work, which stops reading while calls wait. `close` waits for it. */
   createQueue(): WorkQueue;
   /** Whether more may be queued. If the backlog is over its limit, this closes the peer. */
   hasRoom(): boolean;
+  /** Notes what a send adds to the backlog, which depends on how the transport encodes it. */
+  weigh(send: () => void): void;
   closeForOverflow(): void;
   /** Calls nest: reading goes on when each `pause` has had its `resume`. */
   pause(): void;
@@ -51,6 +54,8 @@ export interface InternalConnection extends AdapterConnection {
 }
 
 export interface WorkQueue {
+  /** A call would have to wait. */
+  readonly isBusy: boolean;
   readonly isFull: boolean;
   /** `run` returns a promise that never rejects, or nothing. */
   push(run: () => unknown, size: number): void;

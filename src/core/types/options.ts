@@ -7,7 +7,7 @@ import type { SyncAdapter, SyncDriver } from "./sync.ts";
 export interface Limits {
   /** Bytes in one incoming message, after inflating. Past it: close 1009. */
   maxPayload: number;
-  /** Bytes queued for one peer. A send that finds more closes the peer with 1013. */
+  /** Bytes queued for one peer, beside its largest message. A send that finds more closes the peer with 1013. */
   maxBufferedAmount: number;
   /** Seconds without a sign of life, pings included, before a peer is cut. 0 is off. */
   idleTimeout: number;

@@ -70,7 +70,9 @@ export function isListedOrigin(
   if (allowed !== "same-origin") return allowed.includes(origin);
   // Hosts only: behind a proxy that ends TLS, the request's scheme is not the page's.
   const host = request.headers.get("host") ?? new URL(request.url).host;
-  return parseUrl(origin)?.host === host.toLowerCase();
+  const page = parseUrl(origin);
+  // Read with the page's scheme, a default port in Host falls away as it does in Origin.
+  return page !== undefined && page.host === parseUrl(`${page.protocol}//${host}`)?.host;
 }
 
 export function isHandshakeHeader(name: string): boolean {
