@@ -1,7 +1,7 @@
 // Real Redis and Postgres servers on free loopback ports, with nothing kept on disk afterwards.
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
@@ -14,6 +14,9 @@ export interface BrokerProcess {
   kill(): Promise<void>;
   remove(): Promise<void>;
 }
+
+// Postgres and pgbouncer refuse to run as root.
+const nobody = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
 
 export function findProgram(name: string): string | undefined {
   // Debian keeps Postgres's programs off the PATH.
@@ -51,7 +54,7 @@ async function supervise(
       let output = "";
       const onData = (chunk: Buffer): void => {
         output = (output + chunk).slice(-4000);
-        if (/ready to accept connections/i.test(output)) resolve();
+        if (/ready to accept connections|process up|\+monitor master/i.test(output)) resolve();
       };
       started.stdout!.on("data", onData);
       started.stderr!.on("data", onData);
@@ -71,19 +74,40 @@ async function supervise(
   return { port, start, kill, remove };
 }
 
-export async function startRedis(): Promise<BrokerProcess> {
+export async function startRedis(...settings: string[]): Promise<BrokerProcess> {
   const program = findProgram("redis-server");
   if (!program) throw new Error("redis-server is not installed");
   const port = await freePort();
-  const args = ["--port", String(port), "--bind", "127.0.0.1", "--save", ""];
-  return supervise(port, () => spawn(program, args), "SIGKILL");
+  const folder = mkdtempSync(join(tmpdir(), "anyws-redis-"));
+  // A file, which Sentinel insists on.
+  const lines = [`port ${port}`, "bind 127.0.0.1", ...settings];
+  const isSentinel = settings.some((line) => line.startsWith("sentinel"));
+  if (!isSentinel) lines.push('save ""', "repl-diskless-sync-delay 0");
+  writeFileSync(join(folder, "redis.conf"), lines.join("\n"));
+  const args = ["redis.conf", ...(isSentinel ? ["--sentinel"] : [])];
+  const run = (): ChildProcess => spawn(program, args, { cwd: folder });
+  return supervise(port, run, "SIGKILL", () => rmSync(folder, { recursive: true }));
+}
+
+export async function startPgbouncer(postgresPort: number, mode: string): Promise<BrokerProcess> {
+  const port = await freePort();
+  const folder = mkdtempSync(join(tmpdir(), "anyws-pgbouncer-"));
+  if (nobody) chownSync(folder, nobody.uid, nobody.gid);
+  const settings = [
+    "[databases]",
+    `* = host=127.0.0.1 port=${postgresPort} user=postgres`,
+    "[pgbouncer]",
+    `listen_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =\nauth_type = any\npool_mode = ${mode}`,
+  ];
+  writeFileSync(join(folder, "pgbouncer.ini"), `${settings.join("\n")}\n`);
+  const run = (): ChildProcess =>
+    spawn(findProgram("pgbouncer")!, ["pgbouncer.ini"], { ...nobody, cwd: folder });
+  return supervise(port, run, "SIGKILL", () => rmSync(folder, { recursive: true }));
 }
 
 export async function startPostgres(): Promise<BrokerProcess> {
   const port = await freePort();
   const folder = mkdtempSync(join(tmpdir(), "anyws-postgres-"));
-  // Postgres refuses to run as root.
-  const nobody = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
   if (nobody) chownSync(folder, nobody.uid, nobody.gid);
   const options = { ...nobody, cwd: folder };
   const init = [

@@ -32,11 +32,11 @@ export const dial: Dial = (request, upstream) => {
     return Promise.reject(new Error("this Deno cannot dial a Unix socket"));
 
   return new Promise((resolve, reject) => {
+    const withTimeout = { closeTimeout: wsCloseTimeout(upstream.core.limits), ...settings };
     const ws = new UpstreamSocket(url.href, protocols, {
       perMessageDeflate: false,
       maxPayload: upstream.core.limits.maxPayload,
-      ...{ closeTimeout: wsCloseTimeout(upstream.core.limits) },
-      ...settings,
+      ...withTimeout,
       headers,
       followRedirects: false,
     });

@@ -3,6 +3,8 @@ export interface DriverOptions {
   channel: string;
   /** Bytes of publishes that may wait for the broker. Default 16 MiB. */
   maxQueueSize?: number;
+  /** Bytes in one publish as the broker gets it. A larger one is refused. Default 24 MiB on Redis. */
+  maxEnvelopeSize?: number;
 }
 
 export interface LinkEvents {
@@ -13,20 +15,27 @@ export interface LinkEvents {
   onLost(error: unknown): void;
 }
 
-/** One connection that listens. It never has to reconnect by itself. */
+/** One connection that listens. It never has to reconnect by itself, or to notice that it is deaf. */
 export interface Link {
   listen(channels: string[]): unknown;
   unlisten?(channels: string[]): unknown;
+  /** Sends the first probe, where `Broker.send` would prove too little. */
+  sendFirstProbe?(text: string): unknown;
   close(): unknown;
 }
 
-/** What differs between brokers. Batching, queues and recovery are shared. */
+/** What differs between brokers. Batching, queues, probes and recovery are shared. */
 export interface Broker {
   connect(events: LinkEvents): Link | Promise<Link>;
-  /** Whether a send could work now. By default, whether the link is up. */
+  /** Whether a send could work now. By default, whether the link is listening. */
   canSend?(): boolean;
   /** Calls made together must reach the broker in order. */
   send(channel: string, text: string): unknown;
   /** Gives each namespace a channel of its own. */
   channelFor?(namespace: string): string;
+  readonly maxEnvelopeSize?: number;
+  /** For a broker across a network, whose links are probed: why a first probe may not come back. */
+  readonly deafnessHint?: string;
+  /** Probes have stopped coming back, so the way that `send` uses may be dead too. */
+  onSilence?(): void;
 }

@@ -3,10 +3,11 @@ import { checkRange, invalidOption } from "../support/options.ts";
 import type { Broker, DriverOptions } from "./broker.ts";
 import { decodeBatch } from "./envelope.ts";
 import { Publisher } from "./publisher.ts";
+import { Senders } from "./senders.ts";
 import { Subscription } from "./subscription.ts";
 
-/** Instances come and go, so only the most recently heard are remembered. */
-const MAX_SENDERS = 4096;
+/** How long a closed instance goes on trying to tell the others of a loss. */
+const LINGER_MS = 30_000;
 
 export function createDriver(options: DriverOptions, createBroker: () => Broker): SyncAdapter {
   const { channel } = options;
@@ -17,52 +18,70 @@ export function createDriver(options: DriverOptions, createBroker: () => Broker)
     1,
     Infinity,
   );
+  checkRange("maxEnvelopeSize", options.maxEnvelopeSize ?? Infinity, 1024, Infinity);
 
   return ({ id, report = (error: unknown, _stage: SyncStage) => console.error(error) }) => {
     const broker = createBroker();
-    const { channelFor } = broker;
-    const senders = new Map<string, { sequence: number; losses: number }>();
+    const channelFor = broker.channelFor ?? (() => channel);
+    const senders = new Senders(Boolean(broker.channelFor));
     let subscription: Subscription | undefined;
+    let isClosed = false;
+    const canSend = broker.canSend ?? (() => subscription?.isListening === true);
     const publisher = new Publisher({
       id,
       channel,
-      channelFor,
+      channelFor: broker.channelFor,
       maxQueueSize,
-      canSend: broker.canSend ?? (() => subscription?.isUp === true),
+      maxEnvelopeSize: options.maxEnvelopeSize ?? broker.maxEnvelopeSize ?? Infinity,
+      canSend,
       send: broker.send,
+      caughtUp: () => subscription?.roundTrip(),
       report: (error) => report(error, "publish"),
     });
 
     function receive(text: string): SyncMessage[] {
-      const { id: sender, sequence, losses, messages } = decodeBatch(text);
-      const last = senders.get(sender);
-      // Sequence 0 is from `encodeEnvelope`, which does not count.
-      if (sender === id || (last && sequence !== 0 && sequence <= last.sequence)) return [];
-      senders.delete(sender);
-      senders.set(sender, { sequence, losses });
-      if (senders.size > MAX_SENDERS) senders.delete(senders.keys().next().value!);
-      if (last && losses > last.losses)
-        report(new Error("another instance lost publishes"), "delivery");
-      return messages;
+      const batch = decodeBatch(text);
+      if (batch.id === id) {
+        if (batch.sequence === 0) subscription?.onProbeReturned();
+        return [];
+      }
+      const heardOn = channelFor(batch.messages[0]?.namespace ?? "");
+      if (isClosed || !subscription?.wants(heardOn)) return [];
+      const finding = senders.judge(batch, heardOn);
+      if (finding === "dropped") report(new Error("another instance lost publishes"), "delivery");
+      if (finding === "missed")
+        report(new Error("some of another instance's publishes never came"), "delivery");
+      return finding === "repeat" ? [] : batch.messages;
     }
 
     return {
       subscribe(deliver) {
-        const onText = (text: string): void => {
-          try {
-            for (const message of receive(text)) deliver(message);
-          } catch (error) {
-            report(error, "delivery");
-          }
-        };
-        subscription = new Subscription(broker, channel, { onText, report });
+        subscription = new Subscription(broker, channel, {
+          onText(text) {
+            try {
+              for (const message of receive(text)) deliver(message);
+            } catch (error) {
+              report(error, "delivery");
+            }
+          },
+          probe(send) {
+            // Within a host nothing is lost unseen, so there a probe only tells of our own losses.
+            const isDue = broker.deafnessHint || publisher.hasUntoldLosses;
+            return isDue && canSend() ? publisher.probe(send) : undefined;
+          },
+          report: (error, stage) => void (isClosed || report(error, stage)),
+        });
       },
       publish: (message) => publisher.add(message),
-      join: (namespace) => subscription?.add(channelFor?.(namespace) ?? channel),
-      leave: (namespace) => subscription?.remove(channelFor?.(namespace) ?? channel),
+      join: (namespace) => subscription?.add(channelFor(namespace)),
+      leave(namespace) {
+        if (subscription?.remove(channelFor(namespace))) senders.forget(channelFor(namespace));
+      },
       async close() {
-        await publisher.close();
-        await subscription?.close();
+        const isTold = await publisher.close();
+        isClosed = true;
+        if (isTold) return subscription?.close();
+        void publisher.tellWithin(LINGER_MS).then(() => subscription?.close());
       },
     };
   };

@@ -10,23 +10,36 @@ export interface Batch {
   id: string;
   /** Grows with each batch, so that one that a broker's client sent twice can be told. */
   sequence: number;
+  /** The last sequence on this channel, in a probe and where that need not be the one before. */
+  previous?: number;
   /** How often the sender has had to drop publishes. */
   losses: number;
   messages: SyncMessage[];
 }
 
-export function encodeBatch({ id, sequence, losses, messages }: Batch): string {
-  const rows = messages.map(({ namespace, topic, data }) =>
+export function encodeRow({ namespace, topic, data }: SyncMessage): string {
+  return JSON.stringify(
     typeof data === "string"
       ? [namespace, topic, data]
       : [namespace, topic, toBase64(data), "base64"],
   );
-  return JSON.stringify({ anyws: VERSION, id, sequence, losses, messages: rows });
+}
+
+export function encodeRows(
+  { id, sequence, previous, losses }: Omit<Batch, "messages">,
+  rows: string[],
+): string {
+  const head = JSON.stringify({ anyws: VERSION, id, sequence, previous, losses });
+  return `${head.slice(0, -1)},"messages":[${rows.join()}]}`;
+}
+
+export function encodeBatch(batch: Batch): string {
+  return encodeRows(batch, batch.messages.map(encodeRow));
 }
 
 /** Throws, with the reason, on anything but a whole batch. */
 export function decodeBatch(text: string): Batch {
-  const { anyws, id, sequence, losses, messages } = Object(JSON.parse(text));
+  const { anyws, id, sequence, previous, losses, messages } = Object(JSON.parse(text));
   if (typeof anyws !== "number") throw new Error("the data on the channel is not from anyws");
   if (anyws !== VERSION) throw new Error(`the envelope has the unknown version ${anyws}`);
   const isWhole =
@@ -34,7 +47,9 @@ export function decodeBatch(text: string): Batch {
     [sequence, losses].every(Number.isSafeInteger) &&
     Array.isArray(messages);
   if (!isWhole) throw new Error("the envelope lacks a field");
-  return { id, sequence, losses, messages: messages.map(decodeRow) };
+  const batch: Batch = { id, sequence, losses, messages: messages.map(decodeRow) };
+  if (Number.isSafeInteger(previous)) batch.previous = previous;
+  return batch;
 }
 
 function decodeRow(row: unknown): SyncMessage {

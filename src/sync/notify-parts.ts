@@ -5,6 +5,7 @@ import { exceeds } from "../support/bytes.ts";
 const PART_BYTES = 7950;
 /** Room for the largest default message, even if JSON escapes every byte of it. */
 const MAX_PARTS = 16_384;
+export const MAX_JOINED_BYTES: number = (PART_BYTES - 4) * (MAX_PARTS - 1);
 
 export function splitIntoParts(text: string): string[] {
   if (!exceeds(text, PART_BYTES)) return [text];

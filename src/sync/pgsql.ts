@@ -1,43 +1,27 @@
 import type { SyncAdapter } from "../core/index.ts";
 import { exceeds } from "../support/bytes.ts";
 import { invalidOption } from "../support/options.ts";
-import { ignore } from "../support/timers.ts";
 import type { MaybePromise } from "../support/types.ts";
-import type { Broker, DriverOptions, Link, LinkEvents } from "./broker.ts";
+import type { Broker, DriverOptions } from "./broker.ts";
 import { createDriver } from "./driver.ts";
-import { joinParts, splitIntoParts } from "./notify-parts.ts";
+import { joinParts, MAX_JOINED_BYTES, splitIntoParts } from "./notify-parts.ts";
+import { endPg, type PgClient, pgLink, type PostgresJs, postgresJsLink } from "./pg-links.ts";
+
+type Method = (...args: never[]) => unknown;
 
 /** A `Client` of pg, or the `sql` of postgres.js. */
 export type PostgresClientLike =
-  | { query(sql: string, values?: unknown[]): unknown }
-  | { listen(channel: string, onNotify: (payload: string) => void): unknown };
+  | { query(sql: string, values?: unknown[]): unknown; on: Method; off: Method }
+  | { listen(channel: string, onNotify: (payload: string) => void): unknown; unsafe: Method };
 
 export interface PostgresOptions extends DriverOptions {
   /**
-   * A connected client, which stays yours. pg's cannot reconnect, so give a function that makes
+   * A connected client that nothing else uses, and that stays yours to end. pg's cannot reconnect, so give a function that makes
    * one: it is called again after each outage, and the driver ends what it returns.
    */
   client: PostgresClientLike | (() => MaybePromise<PostgresClientLike>);
   /** Found from the client by default. */
   connector?: "pg" | "postgres.js";
-}
-
-interface PgClient {
-  query(sql: string, values?: unknown[]): Promise<unknown>;
-  on(event: string, listener: (event: never) => void): unknown;
-  off(event: string, listener: (event: never) => void): unknown;
-  end(): Promise<unknown>;
-}
-
-interface PostgresJs {
-  unsafe(sql: string, values: unknown[]): Promise<unknown>;
-  listen(
-    channel: string,
-    onNotify: (payload: string) => void,
-    onListen: () => void,
-    onError: (error: unknown) => void,
-  ): Promise<{ unlisten(): Promise<unknown> }>;
-  end(options: { timeout: number }): Promise<unknown>;
 }
 
 type Client = PgClient | PostgresJs;
@@ -60,14 +44,18 @@ export function pgsql(options: PostgresOptions): SyncAdapter {
       async connect(events) {
         const client = checkClient(isFactory ? await given() : given);
         const joined = { ...events, onText: joinParts(events.onText, events.onGap) };
-        const link = (isPg(client) ? pgLink : postgresJsLink)(client as never, channel, joined);
+        const another = isFactory ? async () => (await given()) as PgClient : undefined;
+        const link = isPg(client)
+          ? pgLink(client, channel, joined, another)
+          : postgresJsLink(client, channel, joined);
         return {
+          ...link,
           async listen(channels) {
             await link.listen(channels);
             current = client;
           },
           close: () =>
-            !isFactory ? link.close() : isPg(client) ? client.end() : client.end({ timeout: 0 }),
+            !isFactory ? link.close() : isPg(client) ? endPg(client) : client.end({ timeout: 0 }),
         };
       },
       send(name, text) {
@@ -76,6 +64,9 @@ export function pgsql(options: PostgresOptions): SyncAdapter {
           ? current.query(NOTIFY_ALL, values)
           : current.unsafe(NOTIFY_ALL, values);
       },
+      maxEnvelopeSize: MAX_JOINED_BYTES,
+      deafnessHint:
+        "a pooler in transaction mode, such as pgbouncer, cannot LISTEN: connect directly",
     };
   });
 }
@@ -88,38 +79,9 @@ function checkClient(client: unknown): Client {
       "one pg Client, not a Pool: LISTEN belongs to a single connection",
     );
   }
-  if ("query" in candidate || "listen" in candidate) return candidate;
-  throw invalidOption("client", "a Postgres client, or a function that returns one");
-}
-
-function pgLink(client: PgClient, channel: string, { onText, onLost }: LinkEvents): Link {
-  const name = `"${channel.replaceAll('"', '""')}"`;
-  const onEnd = (): void => onLost(new Error("the connection to Postgres closed"));
-  const onNotification = (event: { channel: string; payload?: string }): void => {
-    if (event.channel === channel) onText(event.payload ?? "");
-  };
-  client.on("notification", onNotification);
-  client.on("end", onEnd);
-  // A dying client emits errors before it ends, and one that nobody hears ends the process.
-  client.off("error", ignore);
-  client.on("error", ignore);
-  return {
-    listen: () => client.query(`LISTEN ${name}`),
-    async close() {
-      client.off("notification", onNotification);
-      client.off("end", onEnd);
-      await client.query(`UNLISTEN ${name}`);
-      client.off("error", ignore);
-    },
-  };
-}
-
-function postgresJsLink(sql: PostgresJs, channel: string, { onText, onLost }: LinkEvents): Link {
-  let listens = 0;
-  // postgres.js reconnects by itself, and a second call here is its only sure sign of that.
-  const onListen = (): void => {
-    if (++listens > 1) onLost(new Error("the connection to Postgres was reopened"));
-  };
-  const listening = sql.listen(channel, onText, onListen, onLost);
-  return { listen: () => listening, close: async () => (await listening).unlisten() };
+  const has = (...names: string[]): boolean =>
+    names.every((name) => typeof candidate[name] === "function");
+  if (has("query", "on", "off") || has("listen", "unsafe")) return candidate;
+  const kinds = "pg's, with query, on and off, or postgres.js's, with listen and unsafe";
+  throw invalidOption("client", `a Postgres client (${kinds}), or a function that returns one`);
 }

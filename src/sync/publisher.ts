@@ -1,118 +1,194 @@
 import type { SyncMessage } from "../core/index.ts";
+import { exceeds } from "../support/bytes.ts";
 import { atTurnEnd, unref, waitAtMost } from "../support/timers.ts";
-import { encodeBatch } from "./envelope.ts";
+import { encodeRow, encodeRows } from "./envelope.ts";
+import { remember } from "./senders.ts";
 
-/** What a waiting message costs beside its data, so that empty ones count too. */
+/** What a waiting message costs beside its text, so that empty ones count too. */
 const MESSAGE_OVERHEAD = 64;
 /** Brokers drop a subscriber that falls a few megabytes behind, so a backlog goes in steps. */
 const BATCH_SIZE = 1024 * 1024;
 const RETRY_MS = 50;
+const MAX_RETRY_MS = 2000;
 const STALL_MS = 10_000;
 const FLUSH_ON_CLOSE_MS = 2000;
+const REPORT_EVERY_MS = 1000;
 
 export interface PublisherOptions {
   id: string;
   maxQueueSize: number;
+  maxEnvelopeSize: number;
   canSend(): boolean;
   channel: string;
   channelFor?(namespace: string): string;
   send(channel: string, text: string): unknown;
+  /** Resolves when listeners have had time to read what was sent. */
+  caughtUp(): unknown;
   report(error: unknown): void;
 }
+
+/** Encoded at once, so that the queue holds what it counts, and not what a text was cut from. */
+interface Row {
+  namespace: string;
+  text: string;
+}
+
+const sizeOf = (row: Row): number => row.text.length + MESSAGE_OVERHEAD;
+const pause = (ms: number): Promise<void> =>
+  new Promise((resolve) => unref(setTimeout(resolve, ms)));
 
 /** Sends publishes in order, a batch at a time. Nothing is tried twice. */
 export class Publisher {
   readonly #options: PublisherOptions;
-  readonly #queue: SyncMessage[] = [];
+  readonly #queue: Row[] = [];
+  /** The last sequence that the broker took, for each channel. */
+  readonly #delivered = new Map<string, number>();
   #queueSize = 0;
+  /** The newest message that fills half of the queue alone. It does not count while it waits. */
+  #giant: Row | undefined;
   #sending: Promise<void> | undefined;
   #sequence = 0;
   #losses = 0;
+  #lossesTold = 0;
   #dropped = 0;
+  #reportedAt = 0;
   #isClosed = false;
 
   constructor(options: PublisherOptions) {
     this.#options = options;
   }
 
+  get hasUntoldLosses(): boolean {
+    return this.#losses > this.#lossesTold;
+  }
+
   add(message: SyncMessage): void {
+    const { maxQueueSize, maxEnvelopeSize } = this.#options;
     if (this.#isClosed) return this.#drop(1, "the driver is closed");
-    if (this.#queueSize > this.#options.maxQueueSize)
+    if (this.#queueSize - (this.#giant ? sizeOf(this.#giant) : 0) > maxQueueSize)
       return this.#drop(1, "maxQueueSize is exceeded");
-    this.#queue.push(message);
-    this.#queueSize += sizeOf(message);
+    const row = { namespace: message.namespace, text: encodeRow(message) };
+    if (exceeds(row.text, maxEnvelopeSize))
+      return this.#drop(1, "one is over maxEnvelopeSize once it is encoded");
+    if (sizeOf(row) > maxQueueSize / 2) this.#giant = row;
+    this.#queue.push(row);
+    this.#queueSize += sizeOf(row);
     this.#sending ??= this.#sendAll();
   }
 
-  async close(): Promise<void> {
+  /** Sends an envelope with no messages, which says what the others should have heard by now. */
+  async probe(send?: (text: string) => unknown): Promise<void> {
+    const { id, channel } = this.#options;
+    const losses = this.#losses;
+    const previous = this.#delivered.get(channel) ?? 0;
+    const text = encodeRows({ id, sequence: 0, previous, losses }, []);
+    await (send ? send(text) : this.#options.send(channel, text));
+    this.#lossesTold = Math.max(this.#lossesTold, losses);
+  }
+
+  /** Returns whether the others know of every loss. */
+  async close(): Promise<boolean> {
     await waitAtMost(FLUSH_ON_CLOSE_MS, this.#sending);
     this.#isClosed = true;
     if (this.#queue.length > 0)
       this.#drop(this.#queue.splice(0).length, "the broker was away at close");
+    return this.#tell(FLUSH_ON_CLOSE_MS / 2);
+  }
+
+  async tellWithin(ms: number): Promise<void> {
+    for (const end = Date.now() + ms; Date.now() < end && !(await this.#tell(STALL_MS));)
+      await pause(RETRY_MS * 5);
+  }
+
+  async #tell(timeout: number): Promise<boolean> {
+    if (this.hasUntoldLosses && this.#options.canSend()) await waitAtMost(timeout, this.probe());
+    return !this.hasUntoldLosses;
   }
 
   async #sendAll(): Promise<void> {
     await new Promise<void>((resolve) => atTurnEnd(resolve));
-    while (this.#queue.length > 0) {
-      if (this.#options.canSend()) await this.#sendBatch(this.#takeBatch());
-      else await new Promise((resolve) => unref(setTimeout(resolve, RETRY_MS)));
+    // A report may itself publish, so a failure always waits, and longer each time.
+    for (let failures = 0; this.#queue.length > 0;) {
+      if (!this.#options.canSend()) await pause(RETRY_MS);
+      else if (await this.#sendBatch(this.#takeBatch())) failures = 0;
+      else await pause(Math.min(RETRY_MS * 2 ** failures++, MAX_RETRY_MS));
     }
     this.#sending = undefined;
   }
 
   /** With a channel per namespace, a publish to all of them keeps its place by ending a batch. */
-  #takeBatch(): SyncMessage[] {
+  #takeBatch(): Row[] {
     const isForAll = this.#queue[0]!.namespace === "";
     let count = 0;
     let size = 0;
-    for (const message of this.#queue) {
-      const changesKind = this.#options.channelFor && (message.namespace === "") !== isForAll;
-      if (size >= BATCH_SIZE || changesKind) break;
-      size += sizeOf(message);
+    for (const row of this.#queue) {
+      const changesKind = this.#options.channelFor && (row.namespace === "") !== isForAll;
+      if (count > 0 && (size + sizeOf(row) > BATCH_SIZE || changesKind)) break;
+      if (row === this.#giant) this.#giant = undefined;
+      size += sizeOf(row);
       count++;
     }
     this.#queueSize -= size;
     return this.#queue.splice(0, count);
   }
 
-  async #sendBatch(batch: SyncMessage[]): Promise<void> {
-    const { id, channelFor, send, report } = this.#options;
-    const byChannel = new Map<string, SyncMessage[]>();
-    for (const message of batch) {
-      const channel = channelFor?.(message.namespace) ?? this.#options.channel;
-      if (!byChannel.get(channel)?.push(message)) byChannel.set(channel, [message]);
+  /** Returns whether the broker took all of it. */
+  async #sendBatch(batch: Row[]): Promise<boolean> {
+    const { channel, channelFor, caughtUp } = this.#options;
+    const byChannel = new Map<string, string[]>();
+    for (const { namespace, text } of batch) {
+      const name = channelFor?.(namespace) ?? channel;
+      if (!byChannel.get(name)?.push(text)) byChannel.set(name, [text]);
     }
-    const stall = unref(
-      setTimeout(() => report(new Error("the broker is not answering")), STALL_MS),
+    const results = await Promise.all(
+      [...byChannel].map(([name, rows]) => this.#sendRows(name, rows)),
     );
-    const sends = [...byChannel].map(async ([channel, messages]) => {
-      try {
-        await send(
-          channel,
-          encodeBatch({ id, sequence: ++this.#sequence, losses: this.#losses, messages }),
-        );
-      } catch (cause) {
-        this.#losses++;
-        report(new Error(`${messages.length} publishes may be lost: ${String(cause)}`, { cause }));
-      }
-    });
-    await Promise.all(sends);
-    clearTimeout(stall);
+    if (sizeOf(batch[0]!) > BATCH_SIZE) await caughtUp();
+    return results.every(Boolean);
   }
 
-  /** One report covers a whole burst. */
-  #drop(count: number, why: string): void {
-    if (this.#dropped === 0) {
-      this.#losses++;
-      queueMicrotask(() => {
-        this.#options.report(new Error(`${this.#dropped} publishes were dropped: ${why}`));
-        this.#dropped = 0;
-      });
+  async #sendRows(channel: string, rows: string[]): Promise<boolean> {
+    const { id, channelFor, send, report } = this.#options;
+    const head = {
+      id,
+      sequence: ++this.#sequence,
+      losses: this.#losses,
+      previous: channelFor && this.#delivered.get(channel),
+    };
+    try {
+      const sent = send(channel, encodeRows(head, rows));
+      if (!(await waitAtMost(STALL_MS, sent))) throw new Error("the broker is not answering");
+      await sent;
+      remember(this.#delivered, channel, head.sequence);
+      this.#lossesTold =
+        channel === this.#options.channel
+          ? Math.max(this.#lossesTold, head.losses)
+          : this.#lossesTold;
+      return true;
+    } catch (cause) {
+      this.#noteLoss();
+      report(new Error(`${rows.length} publishes may be lost: ${String(cause)}`, { cause }));
+      return false;
     }
-    this.#dropped += count;
   }
-}
 
-function sizeOf({ namespace, topic, data }: SyncMessage): number {
-  return namespace.length + topic.length + data.length + MESSAGE_OVERHEAD;
+  /** One report covers a whole burst, and reports keep their distance, since one may itself publish. */
+  #drop(count: number, why: string): void {
+    const isFirst = this.#dropped === 0;
+    this.#dropped += count;
+    this.#noteLoss(isFirst);
+    if (!isFirst) return;
+    const wait = this.#reportedAt + REPORT_EVERY_MS - Date.now();
+    void (wait > 0 ? pause(Math.min(wait, REPORT_EVERY_MS)) : Promise.resolve()).then(() => {
+      const error = new Error(`${this.#dropped} publishes were dropped: ${why}`);
+      this.#dropped = 0;
+      this.#reportedAt = Date.now();
+      this.#options.report(error);
+    });
+  }
+
+  /** The count grows once for each loss that the others have yet to hear of. */
+  #noteLoss(isNew = true): void {
+    if (isNew || !this.hasUntoldLosses) this.#losses++;
+  }
 }

@@ -1,81 +1,90 @@
 import type { SyncAdapter } from "../core/index.ts";
 import { invalidOption } from "../support/options.ts";
-import type { DriverOptions, Link, LinkEvents } from "./broker.ts";
+import type { MaybePromise } from "../support/types.ts";
+import type { Broker, DriverOptions } from "./broker.ts";
 import { createDriver } from "./driver.ts";
+import { isCluster, pickNode } from "./redis-cluster.ts";
+import {
+  type Connector,
+  connectorOf,
+  openDuplicate,
+  type RedisConnection,
+  type RedisHandle,
+} from "./redis-connection.ts";
 
-/** A client of ioredis or of node-redis. */
+/** What `duplicate` gives: a connection that can listen. */
+export interface RedisSubscriberLike {
+  subscribe(...args: never[]): unknown;
+  unsubscribe(...args: never[]): unknown;
+}
+
+type Subscriber = RedisSubscriberLike & ({ on(...args: never[]): unknown } | { onclose: unknown });
+
+/** A client of ioredis, of node-redis or of Bun, for one server, a Cluster or Sentinel. */
 export interface RedisClientLike {
   publish(channel: string, message: string): unknown;
-  duplicate(): unknown;
+  duplicate(): MaybePromise<Subscriber>;
 }
 
 export interface RedisOptions extends DriverOptions {
   /** It publishes, and stays yours. Listening takes a duplicate of it. */
   client: RedisClientLike;
   /** Found from the client by default. */
-  connector?: "ioredis" | "node-redis";
+  connector?: Connector;
   /** Hear only the namespaces that have peers here. All instances must agree on this. */
   perNamespace?: boolean;
 }
 
-interface Subscriber {
-  status?: string;
-  isReady?: boolean;
-  isOpen?: boolean;
-  on(event: string, listener: (...args: string[]) => void): unknown;
-  connect(): Promise<unknown>;
-  subscribe(channels: string[], listener?: (text: string) => void): Promise<unknown>;
-  unsubscribe(channels: string[]): Promise<unknown>;
-  destroy?(): unknown;
-  disconnect(): unknown;
-}
+/** By default Redis drops every subscriber that is sent 32 MB at once. */
+const MAX_ENVELOPE_SIZE = 24 * 1024 * 1024;
 
 export function redis(options: RedisOptions): SyncAdapter {
-  const { client, channel, perNamespace } = options;
-  if (typeof client?.duplicate !== "function") throw invalidOption("client", "a Redis client");
-  const connector = options.connector ?? ("pSubscribe" in client ? "node-redis" : "ioredis");
-  const link = connector === "ioredis" ? ioredisLink : nodeRedisLink;
+  const { channel, perNamespace } = options;
+  const client = options.client as RedisHandle;
+  if (typeof client?.duplicate !== "function" || typeof client.publish !== "function")
+    throw invalidOption("client", "a Redis client that has publish() and duplicate()");
+  const connector = options.connector ?? connectorOf(client);
   // JSON keeps names apart that UTF-8 or a separator would merge.
   const channelFor = (namespace: string): string =>
     namespace === "" ? channel : `${channel}:${JSON.stringify(namespace)}`;
 
-  return createDriver(options, () => ({
-    connect: (events) => link(client.duplicate() as Subscriber, events),
-    canSend: () => !isReconnecting(client as Partial<Subscriber>),
-    send: (name, text) => client.publish(name, text),
-    channelFor: perNamespace ? channelFor : undefined,
-  }));
+  return createDriver(options, (): Broker => {
+    let turn = Math.floor(Math.random() * 1000);
+    /** The app's client cannot be pinned to a node, nor replaced once it has gone silent. */
+    let needsOwnSender = isCluster(client);
+    let ownSender: RedisConnection | undefined;
+    return {
+      async connect(events) {
+        const origin = isCluster(client) ? await pickNode(client, turn++) : client;
+        const listener = await openDuplicate(origin, connector, events);
+        if (!needsOwnSender) return listener;
+        const sender = await openDuplicate(origin, connector, events).catch((error: unknown) => {
+          listener.close();
+          throw error;
+        });
+        return {
+          ...listener,
+          async listen(channels) {
+            await listener.listen(channels);
+            ownSender = sender;
+          },
+          close() {
+            if (ownSender === sender) ownSender = undefined;
+            return Promise.all([listener.close(), sender.close()]);
+          },
+        };
+      },
+      canSend: () => (needsOwnSender ? ownSender !== undefined : !isReconnecting(client)),
+      send: (name, text) => (ownSender ?? client).publish(name, text),
+      onSilence: () => void (needsOwnSender = true),
+      channelFor: perNamespace ? channelFor : undefined,
+      maxEnvelopeSize: MAX_ENVELOPE_SIZE,
+      deafnessHint: "is the client connected, and not behind a proxy that lacks pub/sub?",
+    };
+  });
 }
 
 /** Meanwhile the client would queue commands with no limit. One that has ended fails them. */
-function isReconnecting({ status, isReady, isOpen }: Partial<Subscriber>): boolean {
-  return status ? !["ready", "wait", "end"].includes(status) : Boolean(isOpen && !isReady);
-}
-
-function ioredisLink(subscriber: Subscriber, { onText, onLost }: LinkEvents): Link {
-  const ready = new Promise((resolve, reject) => {
-    subscriber.on("ready", resolve);
-    subscriber.on("close", () => reject(new Error("the connection to Redis closed")));
-  });
-  ready.catch(onLost);
-  subscriber.on("error", onLost);
-  subscriber.on("close", () => onLost(new Error("the connection to Redis closed")));
-  subscriber.on("message", (_channel, text) => onText(text!));
-  if (subscriber.status === "wait") subscriber.connect().catch(onLost);
-  return {
-    listen: (channels) => ready.then(() => subscriber.subscribe(channels)),
-    unlisten: (channels) => subscriber.unsubscribe(channels),
-    close: () => subscriber.disconnect(),
-  };
-}
-
-function nodeRedisLink(subscriber: Subscriber, { onText, onLost }: LinkEvents): Link {
-  subscriber.on("error", onLost);
-  const ready = subscriber.connect();
-  ready.catch(onLost);
-  return {
-    listen: (channels) => ready.then(() => subscriber.subscribe(channels, onText)),
-    unlisten: (channels) => subscriber.unsubscribe(channels),
-    close: () => (subscriber.destroy ? subscriber.destroy() : subscriber.disconnect()),
-  };
+function isReconnecting({ status, isReady, isOpen }: RedisHandle): boolean {
+  return status ? !["ready", "wait", "end"].includes(status) : Boolean(isOpen && isReady === false);
 }

@@ -1,11 +1,17 @@
-import { attempt, ignore, type Timer, unref } from "../support/timers.ts";
+import { attempt, ignore, type Timer, unref, waitAtMost } from "../support/timers.ts";
 import type { Broker, Link } from "./broker.ts";
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const MAX_RETRY_MS = 2000;
+/** A link is given up when two probes in a row have gone unanswered, so after 15 seconds at most. */
+const PROBE_EVERY_MS = 5000;
+const FIRST_PROBE_EVERY_MS = 1500;
+const ROUND_TRIP_MS = 2000;
 
 export interface SubscriptionEvents {
   onText(text: string): void;
+  /** Sends a probe, unless nothing can be sent now. */
+  probe(send?: (text: string) => unknown): Promise<void> | undefined;
   report(error: unknown, stage: "subscribe" | "delivery"): void;
 }
 
@@ -16,11 +22,13 @@ interface Session {
   active: Set<string>;
   /** Changes go one after another, since clients mix up those that overlap. */
   changes: Promise<void>;
+  /** Whether a probe has come back over it. */
+  isProven: boolean;
+  unansweredProbes: number;
 }
 
 /** Keeps a link listening to the wanted channels, and reports each time that it was not. */
 export class Subscription {
-  isUp = false;
   readonly #broker: Broker;
   readonly #events: SubscriptionEvents;
   /** How many peers need each channel. */
@@ -29,12 +37,21 @@ export class Subscription {
   #session: Session | undefined;
   #timer: Timer | undefined;
   #failures = 0;
+  #onProbe: (() => void) | undefined;
 
   constructor(broker: Broker, channel: string, events: SubscriptionEvents) {
     this.#broker = broker;
     this.#events = events;
     this.#wanted.set(channel, 1);
     this.#open();
+  }
+
+  get isListening(): boolean {
+    return Boolean(this.#session?.active.size);
+  }
+
+  wants(channel: string): boolean {
+    return this.#wanted.has(channel);
   }
 
   /** Resolves when the channel is heard. In an outage, which is reported, nothing waits. */
@@ -45,29 +62,59 @@ export class Subscription {
     return this.#failures === 0 ? applied : undefined;
   }
 
-  remove(channel: string): void {
+  /** Returns whether nobody needs the channel any more. */
+  remove(channel: string): boolean {
     const count = this.#wanted.get(channel)! - 1;
-    if (count > 0) return void this.#wanted.set(channel, count);
+    this.#wanted.set(channel, count);
+    if (count > 0) return false;
     this.#wanted.delete(channel);
     void this.#change(channel);
+    return true;
+  }
+
+  onProbeReturned(): void {
+    const session = this.#session;
+    this.#onProbe?.();
+    if (!session) return;
+    session.unansweredProbes = 0;
+    if (session.isProven || !this.isListening) return;
+    session.isProven = true;
+    this.#after(PROBE_EVERY_MS, () => this.#probe(session));
+    const hadFailed = this.#failures > 0;
+    this.#failures = 0;
+    if (hadFailed)
+      this.#events.report(
+        new Error("listening again; publishes may have been missed"),
+        "subscribe",
+      );
+  }
+
+  /** Resolves when this instance has read all that it sent, as the others then nearly have. */
+  async roundTrip(): Promise<void> {
+    if (!this.#broker.deafnessHint) return;
+    const returned = new Promise<void>((resolve) => (this.#onProbe = resolve));
+    this.#events.probe()?.catch(ignore);
+    await waitAtMost(ROUND_TRIP_MS, returned);
   }
 
   async close(): Promise<void> {
     const link = this.#session?.link;
     this.#session = undefined;
-    this.isUp = false;
     clearTimeout(this.#timer);
     await attempt(() => link?.close(), ignore);
   }
 
   #open(): void {
-    const session: Session = { active: new Set(), changes: Promise.resolve() };
+    const session: Session = {
+      active: new Set(),
+      changes: Promise.resolve(),
+      isProven: false,
+      unansweredProbes: 0,
+    };
     const onLost = (error: unknown): void => this.#lose(session, error);
     this.#session = session;
     this.#changed = new Set(this.#wanted.keys());
-    this.#timer = unref(
-      setTimeout(onLost, CONNECT_TIMEOUT_MS, new Error("the broker did not answer")),
-    );
+    this.#after(CONNECT_TIMEOUT_MS, () => onLost(new Error("the broker did not answer")));
     session.changes = this.#connect(session, onLost).catch(onLost);
   }
 
@@ -80,16 +127,32 @@ export class Subscription {
     if (this.#session !== session) return void attempt(() => link.close(), ignore);
     session.link = link;
     await this.#apply(session);
-    if (this.#session !== session) return;
-    clearTimeout(this.#timer);
-    this.isUp = true;
-    if (this.#failures > 0) {
-      this.#events.report(
-        new Error("listening again; publishes may have been missed"),
-        "subscribe",
-      );
+    if (this.#session === session) this.#probe(session);
+  }
+
+  /** Client libraries do not always know when they are deaf, so we listen for our own voice. */
+  #probe(session: Session): void {
+    const { deafnessHint } = this.#broker;
+    const { isProven, link } = session;
+    if (session.unansweredProbes++ >= (isProven ? 2 : 3)) {
+      this.#broker.onSilence?.();
+      const why = isProven ? "the link has gone silent" : deafnessHint;
+      return this.#lose(session, new Error(`a probe did not come back: ${why}`));
     }
-    this.#failures = 0;
+    this.#after(isProven ? PROBE_EVERY_MS : FIRST_PROBE_EVERY_MS, () => this.#probe(session));
+    this.#events.probe(isProven ? undefined : link?.sendFirstProbe)?.catch((error: unknown) => {
+      if (this.#session !== session || !deafnessHint) return;
+      // An instance that may only listen cannot be probed.
+      if (String(error).includes("NOPERM")) return this.onProbeReturned();
+      if (isProven) this.#lose(session, error);
+    });
+    if (!deafnessHint) this.onProbeReturned();
+  }
+
+  /** There is one next step at a time: a deadline, a probe or a retry. */
+  #after(ms: number, step: () => void): void {
+    clearTimeout(this.#timer);
+    this.#timer = unref(setTimeout(step, ms));
   }
 
   #change(channel: string): Promise<void> | undefined {
@@ -120,7 +183,7 @@ export class Subscription {
     if (this.#session !== session) return;
     void this.close();
     const delay = Math.min(50 * 2 ** this.#failures, MAX_RETRY_MS) * (0.5 + Math.random() / 2);
-    this.#timer = unref(setTimeout(() => this.#open(), delay));
+    this.#after(delay, () => this.#open());
     if (this.#failures++ === 0) this.#events.report(error, "subscribe");
   }
 }

@@ -88,7 +88,7 @@ onEveryRuntime(
     test("close codes and reasons pass through both ways", async () => {
       const upstream = await startUpstream();
       const server = await start(proxied, { target: upstream.url });
-      for (const code of [1000, can("upstream's details") ? 1001 : 3000, 1008, 4999]) {
+      for (const code of [1000, can("upstream's details") ? 1001 : 1011, 1008, 4999]) {
         for (const source of ["client", "upstream"]) {
           const client = await server.connect();
           const far = await upstream.next();

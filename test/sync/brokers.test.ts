@@ -2,17 +2,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { broadcastChannel, pgsql, redis } from "anyws/sync";
 import { Redis } from "ioredis";
 import pg from "pg";
-import postgres from "postgres";
-import { createClient } from "redis";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { startPostgres, startRedis } from "../../harness/brokers.ts";
 import { has } from "../support/programs.ts";
 import { serve } from "../support/server.ts";
+import { connectPg, postgresClients, redisClients } from "./clients.ts";
 import { instance, receiveUntil } from "./instances.ts";
 
 const [hasRedis, hasPostgres] = [has("redis-server"), has("initdb")];
 const channel = 'Our "app".ws; --';
-const ignore = () => {};
 const brokers = {};
 
 beforeAll(async () => {
@@ -21,53 +19,31 @@ beforeAll(async () => {
 });
 afterAll(() => Promise.all(Object.values(brokers).map((broker) => broker.remove())));
 
-const pgAddress = () => ({ host: "127.0.0.1", port: brokers.postgres.port, user: "postgres" });
+const ioredis = () => redisClients["ioredis 6"].single(brokers.redis.port);
 
-async function connectPg() {
-  const client = new pg.Client(pgAddress());
-  await client.connect();
-  return client;
+/** A client as an app would make it, and a way to put raw text on the channel. */
+async function clientOf(name) {
+  if (name in redisClients) {
+    const client = await redisClients[name].single(brokers.redis.port);
+    return { client, inject: (text) => client.publish(channel, text) };
+  }
+  const client = await postgresClients[name](brokers.postgres.port);
+  const inject = (text) =>
+    name === "pg"
+      ? client.query("select pg_notify($1, $2)", [channel, text])
+      : client.notify(channel, text);
+  return { client, inject };
 }
 
-/** Each gives a client as an app would make it, and a way to put raw text on the channel. */
-const clients = {
-  async ioredis() {
-    const client = new Redis(brokers.redis.port, "127.0.0.1").on("error", ignore);
-    onTestFinished(() => client.disconnect());
-    return { client, inject: (text) => client.publish(channel, text) };
-  },
-  async "node-redis"() {
-    const client = createClient({ url: `redis://127.0.0.1:${brokers.redis.port}` }).on(
-      "error",
-      ignore,
-    );
-    await client.connect();
-    onTestFinished(() => client.destroy());
-    return { client, inject: (text) => client.publish(channel, text) };
-  },
-  async pg() {
-    const client = (await connectPg()).on("error", ignore);
-    onTestFinished(() => client.end());
-    return { client, inject: (text) => client.query("select pg_notify($1, $2)", [channel, text]) };
-  },
-  async "postgres.js"() {
-    const client = postgres({ ...pgAddress(), onnotice: ignore, backoff: () => 0.05 });
-    onTestFinished(() => client.end({ timeout: 0 }));
-    return { client, inject: (text) => client.notify(channel, text) };
-  },
-};
-
 describe.each([
-  ["ioredis", "redis", {}],
-  ["ioredis", "redis", { perNamespace: true }],
-  ["node-redis", "redis", {}],
-  ["node-redis", "redis", { perNamespace: true }],
-  ["pg", "postgres", {}],
-  ["postgres.js", "postgres", {}],
+  ...Object.keys(redisClients).map((name) => [name, "redis", {}]),
+  ["ioredis 6", "redis", { perNamespace: true }],
+  ["node-redis 6", "redis", { perNamespace: true }],
+  ...Object.keys(postgresClients).map((name) => [name, "postgres", {}]),
 ])("%s on %s %j", (name, broker, options) => {
   const it = test.runIf(broker === "redis" ? hasRedis : hasPostgres);
   async function start(extra = {}) {
-    const made = await clients[name]();
+    const made = await clientOf(name);
     const driver = broker === "redis" ? redis : pgsql;
     return { ...made, ...instance(driver({ client: made.client, channel, ...options, ...extra })) };
   }
@@ -131,7 +107,7 @@ describe.each([
   });
 
   it("a restart under load is reported, stops no local delivery, and repeats nothing", async () => {
-    const extra = name === "pg" ? { client: connectPg } : {};
+    const extra = name === "pg" ? { client: () => connectPg(brokers.postgres.port) } : {};
     const [a, b] = [await start(extra), await start(extra)];
     const [local, remote] = [await a.connect(), await b.connect()];
     let count = 0;
@@ -161,10 +137,8 @@ describe.each([
 
 describe.runIf(hasRedis)("Redis", () => {
   test("in an outage the queue is bounded, and both sides hear of the loss", async () => {
-    const a = instance(
-      redis({ client: (await clients.ioredis()).client, channel, maxQueueSize: 10_000 }),
-    );
-    const { client: gate } = await clients.ioredis();
+    const a = instance(redis({ client: ioredis(), channel, maxQueueSize: 10_000 }));
+    const gate = ioredis();
     const b = instance(redis({ client: gate, channel }));
     const remote = await b.connect();
     a.publish("t", "before");
@@ -178,22 +152,22 @@ describe.runIf(hasRedis)("Redis", () => {
   });
 
   test("the publishes of one tick are one PUBLISH", async () => {
-    const { client } = await clients.ioredis();
+    const client = ioredis();
     const [a, b] = [instance(redis({ client, channel })), instance(redis({ client, channel }))];
     const remote = await b.connect();
-    await client.config("RESETSTAT");
+    const publish = vi.spyOn(client, "publish");
     for (let index = 0; index <= 100; index++) a.publish("t", index);
     await receiveUntil(remote, "100");
-    expect(await client.info("commandstats")).toContain("cmdstat_publish:calls=1,");
+    expect(publish.mock.calls.filter(([, text]) => !text.endsWith("[]}"))).toHaveLength(1);
   });
 
-  test.each(["ioredis", "node-redis"])(
+  test.each(["ioredis 6", "node-redis 6"])(
     "with perNamespace, %s listens just while it has peers",
     async (name) => {
-      const { client: admin } = await clients.ioredis();
+      const admin = ioredis();
       const a = instance(redis({ client: admin, channel: "c", perNamespace: true }));
       const b = instance(
-        redis({ client: (await clients[name]()).client, channel: "c", perNamespace: true }),
+        redis({ client: (await clientOf(name)).client, channel: "c", perNamespace: true }),
       );
       for (let round = 0; round < 40; round++) {
         const client = await b.connect("/room");
@@ -233,10 +207,12 @@ test("a Pool, a long channel name or no channel is refused at once", () => {
 test.runIf(hasPostgres)(
   "a lone pg Client that is lost is reported, and ends no process",
   async () => {
-    const client = await connectPg();
+    const client = await connectPg(brokers.postgres.port);
     const a = instance(pgsql({ client, channel }));
     await a.connect();
-    await (await clients.pg()).client.query("select pg_terminate_backend($1)", [client.processID]);
+    await (
+      await clientOf("pg")
+    ).client.query("select pg_terminate_backend($1)", [client.processID]);
     await a.error(/^subscribe.*closed/);
   },
 );

@@ -1,0 +1,52 @@
+import type { Batch } from "./envelope.ts";
+
+/** Instances come and go, so only the most recently heard are remembered. */
+const MAX_SENDERS = 4096;
+
+/** What was last heard from each other instance, to tell a repeat and a loss. */
+export class Senders {
+  readonly #losses = new Map<string, number>();
+  /** By channel, then by sender. */
+  readonly #sequences = new Map<string, Map<string, number>>();
+  readonly #isSplit: boolean;
+
+  /** With `isSplit`, a sender's batches are spread over several channels. */
+  constructor(isSplit: boolean) {
+    this.#isSplit = isSplit;
+  }
+
+  /** Notes a batch, and says whether it is a repeat or comes after a loss. */
+  judge(
+    { id, sequence, previous, losses }: Batch,
+    channel: string,
+  ): "repeat" | "dropped" | "missed" | undefined {
+    const sequences = this.#sequences.get(channel) ?? new Map<string, number>();
+    const last = sequences.get(id);
+    // Sequence 0 is a probe's, or from `encodeEnvelope`, which does not count.
+    if (sequence !== 0 && last !== undefined && sequence <= last) return "repeat";
+    const expected = previous ?? (this.#isSplit || sequence === 0 ? undefined : sequence - 1);
+    const heard = sequence || (expected === undefined ? last : Math.max(expected, last ?? 0));
+    if (heard !== undefined) this.#sequences.set(channel, remember(sequences, id, heard));
+
+    const lastLosses = this.#losses.get(id) ?? losses;
+    remember(this.#losses, id, Math.max(losses, lastLosses));
+    if (losses > lastLosses) return "dropped";
+    return last !== undefined && expected !== undefined && expected > last ? "missed" : undefined;
+  }
+
+  /** What passes while nobody here listens is no loss. */
+  forget(channel: string): void {
+    this.#sequences.delete(channel);
+  }
+}
+
+/** Sets a value in a map that keeps only its most recent keys. */
+export function remember(
+  map: Map<string, number>,
+  key: string,
+  value: number,
+): Map<string, number> {
+  map.delete(key);
+  if (map.size >= MAX_SENDERS) map.delete(map.keys().next().value!);
+  return map.set(key, value);
+}
