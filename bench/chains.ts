@@ -6,7 +6,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { findProgram, freePort, startRedis } from "../harness/brokers.ts";
 import { launch } from "../harness/launch.ts";
-import { contender, SERVER_CORE, startPinned } from "./contenders.ts";
+import { appFor, contender, SERVER_CORE, startPinned } from "./contenders.ts";
+import { relayLoads, talk } from "./loads.ts";
 import type { Contender } from "./measure.ts";
 
 const libraries = ["anyws", "crossws"];
@@ -18,7 +19,7 @@ function alsoStopping(first: Contender, stop: () => Promise<unknown>): Contender
 /** Proxies in front of one echo server, which shares the load generator's core. */
 export async function startProxies(): Promise<Contender[]> {
   const upstream = await launch("node", {
-    app: 'export { echo as app } from "./bench/servers/hooks.ts";',
+    app: appFor(relayLoads[0]!),
   });
   const proxies = [];
   for (const library of libraries) {
@@ -84,14 +85,14 @@ export async function startRedisPairs(): Promise<Contender[]> {
   for (const library of libraries) {
     const app = `import { redis } from "${library}/sync";
       import { Redis } from "ioredis";
-      import { publish } from "./bench/servers/hooks.ts";
+      import { room } from "./bench/servers/hooks.ts";
       const client = new Redis(${broker.port}, "127.0.0.1");
-      export const app = { ...publish, sync: redis({ client, channel: "${library}" }) };`;
+      export const app = { hooks: room, sync: redis({ client, channel: "${library}" }) };`;
     const start = () => startPinned("node", { app, library });
     pairs.push(contender(library, await start(), await start()));
   }
   const alone = await startPinned("node", {
-    app: 'export { publish as app } from "./bench/servers/hooks.ts";',
+    app: appFor(talk),
   });
   return [pairs[0]!, pairs[1]!, alsoStopping(contender("one instance", alone), broker.remove)];
 }

@@ -1,8 +1,10 @@
+import { makeCertificate } from "../harness/certificate.ts";
 import { launch, type Launched, type LaunchOptions } from "../harness/launch.ts";
 import type { RuntimeName } from "../harness/runtimes.ts";
 import { install } from "../harness/tools.mjs";
 import type { Load } from "./loads.ts";
 import type { Contender } from "./measure.ts";
+import type { Dialect } from "./messages.ts";
 
 export const SERVER_CORE = ["taskset", "--cpu-list", "0"];
 
@@ -26,20 +28,45 @@ export function contender(name: string, ...servers: Launched[]): Contender {
   };
 }
 
-/** What serves a load on one runtime: this library, crossws, and the engines with no library. */
-export function serversFor(
-  runtime: RuntimeName,
-  load: Load,
-): [string, RuntimeName, LaunchOptions][] {
-  const app = `export { ${load.isBinary ? "echoBytes" : load.mode} as app } from "./bench/servers/hooks.ts";
-    export const mode = "${load.mode}";`;
-  const bare = (engine: string): LaunchOptions => ({ app, entry: `bench/servers/${engine}.ts` });
-  const servers: [string, RuntimeName, LaunchOptions][] = [["anyws", runtime, { app }]];
-  if (runtime === "cloudflare") {
-    const options = { app, entry: "bench/servers/crossws-cloudflare.ts" };
-    return [...servers, ["crossws", runtime, options]];
-  }
-  servers.push(["crossws", runtime, { app, library: "crossws" }], ["bare", runtime, bare(runtime)]);
-  if (runtime === "node" && load.name === "chat") servers.push(["bare uws", "uws", bare("uws")]);
+export interface Rival {
+  name: string;
+  runtime: RuntimeName;
+  options: LaunchOptions;
+  dialect?: Dialect;
+}
+
+export function appFor(load: Load): string {
+  const hooks = load.isBinary ? "echoBytes" : load.mode;
+  return `import { settingsFor } from "./bench/servers/hooks.ts";
+    import { ${hooks} } from "./bench/servers/${hooks === "rpc" ? "rpc" : "hooks"}.ts";
+    export const load = ${JSON.stringify(load)};
+    export const tls = ${JSON.stringify(load.isSecure && makeCertificate())};
+    export const app = { hooks: ${hooks}, ...settingsFor(load) };`;
+}
+
+/** What serves a load on one runtime: this library first, then its rivals. */
+export function serversFor(runtime: RuntimeName, load: Load): Rival[] {
+  const app = appFor(load);
+  const entry = load.isSecure ? "bench/servers/node-tls.ts" : undefined;
+  const own = (name: string, on: RuntimeName, file: string = on): Rival => ({
+    name,
+    runtime: on,
+    options: { app, entry: `bench/servers/${file}.ts` },
+  });
+  const anyws: Rival = { name: "anyws", runtime, options: { app, entry } };
+  const crossws: Rival = { name: "crossws", runtime, options: { app, entry, library: "crossws" } };
+  const socketIo: Rival = { ...own("Socket.IO", "node", "socket-io"), dialect: "socket.io" };
+
+  if (runtime === "cloudflare") return [anyws, own("crossws", runtime, "crossws-cloudflare")];
+  if (runtime === "node-on-deno") return [anyws, own("bare", "deno")];
+  if (load.mode === "rpc") return [anyws, socketIo];
+  if (load.isSecure) return [anyws, crossws];
+  // crossws has no option for compression on Bun.
+  if (load.isCompressed && runtime === "bun") return [anyws, own("bare", runtime)];
+  const servers = [anyws, crossws, own("bare", runtime)];
+  if (runtime !== "node" || load.mode === "echo") return servers;
+  servers.push(socketIo);
+  if (load.name === "cursors") servers.push(own("bare bun", "bun"));
+  else if (load.clientsPerGroup > 1) servers.push(own("bare uws", "uws"));
   return servers;
 }

@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import { maskedFrame, openClient } from "./client.ts";
 import type { Load } from "./loads.ts";
+import { type Dialect, greetingFor, messageFor, pathFor } from "./messages.ts";
 
 const STALL_MS = 30_000;
 const CONNECTING_AT_ONCE = 100;
@@ -17,9 +18,12 @@ export interface Slice {
   roundTrips: number[];
 }
 
+const receiversOf = (load: Load): number => (load.mode === "room" ? load.clientsPerGroup - 1 : 1);
+
 /** One load's clients on one server. With several ports, a group's clients alternate among them. */
 export class Generator {
   readonly #load: Load;
+  readonly #dialect: Dialect;
   readonly #groups: Group[] = [];
   readonly #bursts: Buffer[];
   readonly #perRound: number;
@@ -29,32 +33,31 @@ export class Generator {
   #slice: Slice = { deliveries: 0, roundTrips: [] };
   #settle: ((error?: Error) => void) | undefined;
 
-  constructor(load: Load) {
+  constructor(load: Load, dialect: Dialect = "plain") {
     this.#load = load;
-    this.#perRound = load.sendersPerGroup * load.burst * load.clientsPerGroup;
-    // Neighbouring messages differ, so that no server can reuse a frame.
-    const message = (index: number) => Buffer.from(String(index).padEnd(load.bytes, "x"));
-    this.#bursts = Array.from({ length: load.bytes > 1024 ? 3 : 101 }, (_, variant) => {
-      const numbers = Array.from(
-        { length: load.burst },
-        (_, index) => variant * load.burst + index,
-      );
-      return Buffer.concat(
-        numbers.map((index) => maskedFrame(load.isBinary ? 2 : 1, message(index))),
-      );
-    });
+    this.#dialect = dialect;
+    this.#perRound = load.sendersPerGroup * load.burst * receiversOf(load);
+    const frameOf = (seed: number): Buffer =>
+      maskedFrame(load.isBinary ? 2 : 1, Buffer.from(messageFor(load, dialect, seed)));
+    this.#bursts = Array.from({ length: load.bytes > 10_000 ? 11 : 101 }, (_, variant) =>
+      Buffer.concat(
+        Array.from({ length: load.burst }, (_, index) => frameOf(variant * load.burst + index)),
+      ),
+    );
   }
 
   async connect(ports: number[]): Promise<this> {
-    const { groups, clientsPerGroup, bytes, isBinary } = this.#load;
+    const { groups, clientsPerGroup, isBinary, isCompressed, isSecure } = this.#load;
     let opening: Promise<unknown>[] = [];
     for (let topic = 0; topic < groups; topic++) {
       const group: Group = { sockets: [], outstanding: 0, sentAt: 0 };
       this.#groups.push(group);
       for (let index = 0; index < clientsPerGroup; index++) {
-        const client = openClient(ports[index % ports.length]!, `/?topic=${topic}`, {
+        const client = openClient(ports[index % ports.length]!, pathFor(this.#dialect, topic), {
           opcode: isBinary ? 2 : 1,
-          bytes,
+          isCompressed,
+          isSecure,
+          greeting: greetingFor(this.#dialect),
           onFrames: (count) => this.#onFrames(group, count),
           onFailure: (error) => this.#settle?.(error),
         });
@@ -85,7 +88,7 @@ export class Generator {
   }
 
   close(): void {
-    for (const group of this.#groups) for (const socket of group.sockets) socket.resetAndDestroy();
+    for (const group of this.#groups) for (const socket of group.sockets) socket.destroy();
   }
 
   #send(group: Group, now: number): void {

@@ -1,55 +1,65 @@
-/** Clients form groups. A group's senders each send a burst, and again once all of it is back. */
+import type { RuntimeName } from "../harness/runtimes.ts";
+
+/** Clients form groups. A group's senders each send a burst, and again once all of it has arrived. */
 export interface Load {
   name: string;
-  /** `publish` reaches the whole group, the sender too. */
-  mode: "echo" | "publish";
+  /** `room` publishes a new object to the others, `rpc` answers it, and `echo` returns it unread. */
+  mode: "room" | "rpc" | "echo";
   groups: number;
   clientsPerGroup: number;
   sendersPerGroup: number;
   burst: number;
+  /** On average. Messages vary from half of this to one and a half. */
   bytes: number;
-  isBinary: boolean;
+  isBinary?: true;
+  isCompressed?: true;
+  isSecure?: true;
+  /** Where it runs, if not everywhere. */
+  runtimes?: RuntimeName[];
 }
 
-const echo = {
-  mode: "echo",
-  groups: 100,
-  clientsPerGroup: 1,
-  sendersPerGroup: 1,
-  burst: 1,
-  bytes: 64,
-  isBinary: false,
-} as const;
-const publish = { ...echo, mode: "publish", groups: 1 } as const;
+const room = { mode: "room", sendersPerGroup: 1, burst: 1, bytes: 150 } as const;
+const alone = { ...room, groups: 100, clientsPerGroup: 1 } as const;
+const echo = { ...alone, mode: "echo", bytes: 64 } as const;
+const large = { ...echo, groups: 8, bytes: 2 ** 16 };
+const engines: RuntimeName[] = ["node", "uws", "bun", "deno"];
 
-export const chat: Load = {
-  ...publish,
-  name: "chat",
-  clientsPerGroup: 32,
-  sendersPerGroup: 32,
-  burst: 64,
+export const talk: Load = {
+  ...room,
+  name: "talk",
+  groups: 40,
+  clientsPerGroup: 50,
+  sendersPerGroup: 2,
 };
+export const storm: Load = { ...alone, name: "storm", groups: 20, runtimes: engines };
+export const idle: Load = { ...alone, name: "idle", groups: 10_000, runtimes: engines };
 
 export const serverLoads: Load[] = [
-  chat,
-  { ...echo, name: "pipeline", burst: 32 },
-  { ...publish, name: "rooms", groups: 400, clientsPerGroup: 10 },
-  { ...publish, name: "fanout", clientsPerGroup: 1001 },
-  { ...echo, name: "echo" },
-  { ...echo, name: "text-64k", groups: 8, bytes: 2 ** 16 },
-  { ...echo, name: "binary-64k", groups: 8, bytes: 2 ** 16, isBinary: true },
-  { ...echo, name: "text-1m", groups: 4, bytes: 2 ** 20 },
-  { ...echo, name: "binary-1m", groups: 4, bytes: 2 ** 20, isBinary: true },
+  talk,
+  { ...talk, name: "talk-tls", isSecure: true, runtimes: ["node"] },
+  { ...room, name: "cursors", groups: 4, clientsPerGroup: 50, sendersPerGroup: 50, bytes: 20 },
+  {
+    ...room,
+    name: "ticker",
+    groups: 1,
+    clientsPerGroup: 501,
+    bytes: 4096,
+    isCompressed: true,
+    runtimes: ["node", "uws", "bun"],
+  },
+  { ...alone, name: "rpc", mode: "rpc", burst: 8, bytes: 60, runtimes: ["node"] },
+  storm,
+  { ...echo, name: "echo", runtimes: engines },
+  { ...large, name: "text-64k", runtimes: engines },
+  { ...large, name: "binary-64k", isBinary: true, runtimes: engines },
 ];
 
-export const idle: Load = { ...echo, name: "idle", groups: 10_000 };
-
 export const relayLoads: Load[] = [
-  { ...echo, name: "relay", burst: 32 },
-  { ...echo, name: "relay-64k", groups: 8, bytes: 2 ** 16 },
+  { ...echo, name: "relay", burst: 32, runtimes: ["node"] },
+  { ...large, name: "relay-64k", runtimes: ["node"] },
 ];
 
 export const syncLoads: Load[] = [
-  { ...chat, name: "redis-chat" },
-  { ...publish, name: "redis-lone", clientsPerGroup: 2 },
+  { ...talk, name: "redis-talk", runtimes: ["node"] },
+  { ...room, name: "redis-lone", groups: 1, clientsPerGroup: 2, runtimes: ["node"] },
 ];

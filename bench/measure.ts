@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Generator } from "./generator.ts";
-import type { Load } from "./loads.ts";
+import { type Load, storm } from "./loads.ts";
+import type { Dialect } from "./messages.ts";
+import { Storm } from "./storm.ts";
 
 const SLICE_MS = 150;
 const WARM_UP_SLICES = 6;
@@ -10,6 +12,7 @@ const SLICES = Number(process.env.SLICES ?? 21);
 export interface Contender {
   name: string;
   ports: number[];
+  dialect?: Dialect;
   /** The processes whose CPU time counts. */
   pids: number[];
   stop(): Promise<unknown>;
@@ -20,6 +23,8 @@ export interface Result {
   /** Deliveries per second of server CPU, one for each slice. */
   rates: number[];
   roundTrip: number;
+  /** The most that its first process held, in MiB. */
+  peakMemory: number;
 }
 
 export function median(values: number[]): number {
@@ -46,7 +51,8 @@ function threadSeconds(thread: string): number {
 export async function measure(load: Load, contenders: Contender[]): Promise<Result[]> {
   const runs = [];
   for (const contender of contenders) {
-    const generator = await new Generator(load).connect(contender.ports);
+    const Clients = load === storm ? Storm : Generator;
+    const generator = await new Clients(load, contender.dialect).connect(contender.ports);
     runs.push({ ...contender, generator, rates: [] as number[], roundTrips: [] as number[] });
   }
   // A server may subscribe a moment after its client has seen the 101.
@@ -63,9 +69,11 @@ export async function measure(load: Load, contenders: Contender[]): Promise<Resu
     }
   }
   for (const run of runs) run.generator.close();
-  return runs.map(({ name, rates, roundTrips }) => ({
+  return runs.map(({ name, rates, roundTrips, pids }) => ({
     name,
     rates,
     roundTrip: median(roundTrips),
+    peakMemory:
+      Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pids[0]}/status`, "utf8"))![1]) / 1024,
   }));
 }

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { LaunchOptions } from "../harness/launch.ts";
 import { gcArgs, type RuntimeName } from "../harness/runtimes.ts";
-import { startPinned } from "./contenders.ts";
+import { type Rival, startPinned } from "./contenders.ts";
 import { Generator } from "./generator.ts";
 import type { Load } from "./loads.ts";
 
@@ -31,14 +31,13 @@ async function startWeighable(runtime: RuntimeName, options: LaunchOptions) {
 
 /** Bytes per idle connection. A first batch pays the one-time costs, such as a heap's growth. */
 export async function memoryPerConnection(
-  runtime: RuntimeName,
-  options: LaunchOptions,
+  { runtime, options, dialect }: Rival,
   load: Load,
 ): Promise<Memory> {
   const server = await startWeighable(runtime, options);
-  const first = await new Generator({ ...load, groups: 5000 }).connect([server.port]);
+  const first = await new Generator({ ...load, groups: 5000 }, dialect).connect([server.port]);
   const before = await server.weigh();
-  const second = await new Generator(load).connect([server.port]);
+  const second = await new Generator(load, dialect).connect([server.port]);
   await sleep(300);
   const after = await server.weigh();
   first.close();

@@ -6,8 +6,9 @@ import { contender, serversFor, startPinned } from "./contenders.ts";
 import { idle, type Load, relayLoads, serverLoads, syncLoads } from "./loads.ts";
 import { type Contender, measure, median } from "./measure.ts";
 import { memoryPerConnection } from "./memory.ts";
+import { targets } from "./targets.ts";
 
-const runtimes: RuntimeName[] = ["node", "uws", "bun", "deno", "cloudflare"];
+const runtimes: RuntimeName[] = ["node", "uws", "bun", "deno", "node-on-deno", "cloudflare"];
 const loads = [...serverLoads, idle, ...relayLoads, ...syncLoads];
 
 const words = process.argv.slice(2);
@@ -22,50 +23,59 @@ function chosen<T>(all: T[], nameOf: (item: T) => string): T[] {
 
 const whole = (value: number): string => Math.round(value).toLocaleString("en-US");
 
-async function compareSpeed(load: Load, contenders: Contender[]): Promise<string[]> {
+function judged(row: string, rival: string, ratio: number): string {
+  const target = targets[row]?.[rival];
+  const isMet = row.endsWith(idle.name) ? ratio <= target! : ratio >= target!;
+  const verdict = target ? ` (${isMet ? "met" : "MISSED"} ${target}x)` : "";
+  return `${ratio.toFixed(2)}x ${rival}${verdict}`;
+}
+
+async function compareSpeed(row: string, load: Load, contenders: Contender[]): Promise<string[]> {
   try {
-    const [ours, ...others] = await measure(load, contenders);
-    const ratios = others.map(({ name, rates }) => {
-      const ratio = median(rates.map((rate, slice) => ours!.rates[slice]! / rate));
-      return `${ratio.toFixed(2)}x ${name}`;
-    });
-    const trips = [ours!, ...others].map(
-      ({ name, roundTrip }) => `${roundTrip.toFixed(2)} ${name}`,
+    const results = await measure(load, contenders);
+    const [ours, ...others] = results;
+    const ratios = others.map(({ name, rates }) =>
+      judged(row, name, median(rates.map((rate, slice) => ours!.rates[slice]! / rate))),
     );
-    return [`${whole(median(ours!.rates))}/s`, ratios.join(", "), trips.join(", ")];
+    const notes = results.map(
+      ({ name, roundTrip, peakMemory }) =>
+        `${name} ${roundTrip.toFixed(2)} ms ${whole(peakMemory)} MiB`,
+    );
+    return [`${whole(median(ours!.rates))}/s`, ratios.join(", "), notes.join(", ")];
   } finally {
     for (const { stop } of contenders) await stop();
   }
 }
 
-async function compareMemory(runtime: RuntimeName): Promise<string[]> {
+async function compareMemory(row: string, runtime: RuntimeName): Promise<string[]> {
   const results = [];
-  for (const [name, engine, options] of serversFor(runtime, idle)) {
-    results.push({ name, ...(await memoryPerConnection(engine, options, idle)) });
-  }
+  for (const rival of serversFor(runtime, idle))
+    results.push({ name: rival.name, ...(await memoryPerConnection(rival, idle)) });
   const [ours, ...others] = results;
-  const ratios = others.map(({ name, rss }) => `${(ours!.rss / rss).toFixed(2)}x ${name}`);
-  const heaps = results.map(({ name, heap }) => `${whole(heap)} ${name}`);
-  return [`${whole(ours!.rss)} B`, ratios.join(", "), `heap bytes: ${heaps.join(", ")}`];
+  const ratios = others.map(({ name, heap }) => judged(row, name, ours!.heap / heap));
+  const sizes = results.map(({ name, heap, rss }) => `${name} ${whole(heap)} B of ${whole(rss)} B`);
+  return [`${whole(ours!.heap)} B`, ratios.join(", "), `heap of resident: ${sizes.join(", ")}`];
 }
 
-async function run(runtime: RuntimeName, load: Load): Promise<string[] | undefined> {
-  if (load === idle) return runtime === "cloudflare" ? undefined : compareMemory(runtime);
-  const startChain = relayLoads.includes(load)
-    ? startProxies
-    : syncLoads.includes(load) && startRedisPairs;
-  if (startChain) return runtime === "node" ? compareSpeed(load, await startChain()) : undefined;
-  const starting = serversFor(runtime, load).map(async ([name, engine, options]) =>
-    contender(name, await startPinned(engine, options)),
-  );
-  return compareSpeed(load, await Promise.all(starting));
+async function run(runtime: RuntimeName, load: Load): Promise<string[]> {
+  const row = `${runtime} ${load.name}`;
+  if (load === idle) return compareMemory(row, runtime);
+  if (relayLoads.includes(load)) return compareSpeed(row, load, await startProxies());
+  if (syncLoads.includes(load)) return compareSpeed(row, load, await startRedisPairs());
+  const starting = serversFor(runtime, load).map(async ({ name, runtime, options, dialect }) => ({
+    ...contender(name, await startPinned(runtime, options)),
+    dialect,
+  }));
+  return compareSpeed(row, load, await Promise.all(starting));
 }
 
 execFileSync("taskset", ["--all-tasks", "--cpu-list", "--pid", "1", String(process.pid)]);
-console.log("| Runtime | Load | anyws | Ratio | Round trip, ms |\n| --- | --- | --- | --- | --- |");
+console.log(
+  "| Runtime | Load | anyws | Ratio | Round trip and memory |\n| --- | --- | --- | --- | --- |",
+);
 for (const runtime of chosen(runtimes, String)) {
   for (const load of chosen(loads, ({ name }) => name)) {
-    const cells = await run(runtime, load);
-    if (cells) console.log(`| ${[runtime, load.name, ...cells].join(" | ")} |`);
+    if (load.runtimes?.includes(runtime) === false) continue;
+    console.log(`| ${[runtime, load.name, ...(await run(runtime, load))].join(" | ")} |`);
   }
 }

@@ -4,6 +4,7 @@ export type {
   Adapter,
   AdapterConnection,
   AdapterCore,
+  EngineTopic,
   LazyRequest,
   Outgoing,
   Transport,

@@ -1,9 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { chromium } from "playwright-core";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { findProgram } from "../harness/brokers.ts";
+import { launchBrowser } from "./support/browser.ts";
 import { connect } from "./support/client.ts";
 import { Mailbox } from "./support/mailbox.ts";
 import { has } from "./support/programs.ts";
@@ -51,16 +50,6 @@ test.each(modes)("npm start -- %s serves the page, and two clients chat", async 
 });
 
 describe.runIf(has("chromium"))("in Chromium", () => {
-  async function launchBrowser() {
-    const args = [
-      "--disable-background-networking",
-      "--disable-component-update",
-      "--disable-quic",
-    ];
-    const browser = await chromium.launch({ executablePath: findProgram("chromium"), args });
-    onTestFinished(() => browser.close());
-    return browser.newContext({ viewport: { width: 680, height: 500 } });
-  }
   const status = (page, name) => page.locator(`output[data-status="${name}"]`).waitFor();
   async function say(from, to, text) {
     await from.getByLabel("Message", { exact: true }).fill(text);

@@ -10,10 +10,11 @@ import {
 } from "../../src/core/index.ts";
 import { atTurnEnd } from "../../src/support/timers.ts";
 import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
+import { publishes } from "../shared/engine-topic.ts";
 import { upgradeUnlessGone } from "../shared/fetch.ts";
 import { offeringOnly } from "../shared/offer.ts";
 import { onlyOn } from "../shared/runtime.ts";
-import type { BunServer, BunSocket, BunWebSocketHandler } from "./types.ts";
+import type { BunPubSub, BunServer, BunSocket, BunWebSocketHandler } from "./types.ts";
 
 export type { BunSocket };
 export interface BunOptions extends AdapterOptions {}
@@ -25,17 +26,24 @@ export interface BunAdapter extends AdapterInstance {
   readonly handleUpgrade: (request: Request, server: BunServer) => Promise<Response | undefined>;
 }
 
-class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSocket> {
+class BunTransport extends CorkedTransport<BunSocket & BunPubSub> implements Transport<BunSocket> {
   #hasSent = false;
+  #sweptAtPublish = 0;
 
   protected write({ data }: Outgoing, compress: boolean): boolean {
     this.#hasSent = true;
     return this.native.send(data, compress) >= 0;
   }
 
+  protected publish(topic: string, { data }: Outgoing, compress: boolean): void {
+    this.native.publish(topic, data, compress);
+  }
+
   override isMoving(): boolean {
     // A send restarts Bun's idle timer, so it would never time out a peer that is being sent to.
-    const hasSent = this.#hasSent;
+    const hasSent =
+      this.#hasSent || [...(this.topics ?? [])].some((it) => it.lastPublish > this.#sweptAtPublish);
+    this.#sweptAtPublish = publishes.count;
     this.#hasSent = false;
     return hasSent ? this.hasDrained() : super.isMoving();
   }
@@ -46,7 +54,7 @@ class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSo
   }
 
   terminate(): void {
-    this.flush();
+    this.flushBeforeCut();
     this.native.terminate();
   }
 
@@ -65,6 +73,7 @@ class BunTransport extends CorkedTransport<BunSocket> implements Transport<BunSo
 
 interface SocketData {
   connection: AdapterConnection;
+  server: BunServer;
   restoreOffer(): void;
   transport: BunTransport | undefined;
 }
@@ -91,7 +100,7 @@ function createBunAdapter(options: BunOptions, core: AdapterCore): BunAdapter {
       if (!verdict.protocol && request.headers.has("sec-websocket-protocol"))
         await new Promise<void>((resolve) => atTurnEnd(resolve));
       const isUpgraded = offeringOnly(verdict.protocol, request.headers, (restoreOffer) => {
-        const data: SocketData = { connection, restoreOffer, transport: undefined };
+        const data: SocketData = { connection, server, restoreOffer, transport: undefined };
         return server.upgrade(request, { headers: new Headers(verdict.headers), data });
       });
       if (isUpgraded) return undefined;
@@ -106,10 +115,10 @@ function createBunAdapter(options: BunOptions, core: AdapterCore): BunAdapter {
       idleTimeout: settings.idleTimeout,
       sendPings: false,
       perMessageDeflate,
-      open(socket) {
+      open(socket: BunSocket & BunPubSub) {
         const data = socket.data as SocketData;
         data.restoreOffer();
-        data.transport = new BunTransport(data.connection, socket, settings);
+        data.transport = new BunTransport(data.connection, socket, settings, data.server);
         data.connection.open(data.transport);
       },
       message: (socket, data) => transportOf(socket).onMessage(data, typeof data !== "string"),

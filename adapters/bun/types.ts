@@ -14,6 +14,12 @@ export interface BunSocket {
   resume?(): void;
 }
 
+export interface BunPubSub {
+  subscribe(topic: string): unknown;
+  unsubscribe(topic: string): unknown;
+  publish(topic: string, data: string | Uint8Array, compress: boolean): unknown;
+}
+
 export interface BunServer {
   requestIP(request: Request): { address: string } | null;
   upgrade(request: Request, options: { headers: Headers; data: unknown }): boolean;

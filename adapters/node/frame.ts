@@ -4,6 +4,9 @@ import { randomFillSync } from "node:crypto";
 /** The longest header of RFC 6455, section 5.2, with its mask. */
 export const MAX_HEADER_BYTES = 14;
 
+/** Marks a compressed message in a frame's first byte (RFC 7692, section 6). */
+export const DEFLATED = 0x40;
+
 export function headerSize(length: number): number {
   return length < 126 ? 2 : length < 65_536 ? 4 : 10;
 }
@@ -53,12 +56,11 @@ export function encodeLarge(text: string): Buffer {
   return Buffer.concat([bytes.subarray(0, written), Buffer.from(text.slice(read))]);
 }
 
-export function viewOf(bytes: Uint8Array): DataView {
+function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** XORs a range in place, and returns the key as it stands for the byte after it. */
-export function applyMask(view: DataView, start: number, end: number, key: number): number {
+function applyMask(view: DataView, start: number, end: number, key: number): void {
   let at = start;
   for (; at + 16 <= end; at += 16) {
     view.setInt32(at, view.getInt32(at, true) ^ key, true);
@@ -70,7 +72,6 @@ export function applyMask(view: DataView, start: number, end: number, key: numbe
     view.setUint8(at, view.getUint8(at) ^ key);
     key = (key >>> 8) | (key << 24);
   }
-  return key;
 }
 
 const keys = /* @__PURE__ */ Buffer.alloc(8192);

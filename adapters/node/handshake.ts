@@ -3,6 +3,7 @@ import { type IncomingMessage, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import { type ServerOptions, WebSocket, WebSocketServer } from "ws";
 import { type Acceptance, type Limits, offeredProtocols } from "../../src/core/index.ts";
+import { type Deflation, deflationFor } from "./deflate.ts";
 import { acceptCovered, isCovered, refuseCovered } from "./old-bun.ts";
 import { isPiped, refusePiped } from "./old-deno.ts";
 import { parseRequest } from "./request.ts";
@@ -10,11 +11,19 @@ import { withOrderedWrites, WS_CLOSE_TIMEOUT, wsCloseTimeout } from "./socket-cl
 import type { NodeOptions } from "./types.ts";
 
 const PROTOCOL_LINE = "Sec-WebSocket-Protocol: ";
+const EXTENSIONS_LINE = "Sec-WebSocket-Extensions: ";
+
+interface Answer {
+  headers: string[];
+  protocol: string;
+  /** What ws agreed to. */
+  extensions?: string;
+}
 
 /** Has ws send the 101 that the core agreed to. */
 export class Acceptor {
   readonly #server: WebSocketServer;
-  readonly #answers = new WeakMap<IncomingMessage, { headers: string[]; protocol: string }>();
+  readonly #answers = new WeakMap<IncomingMessage, Answer>();
 
   constructor({ wss, serverOptions }: NodeOptions, limits: Limits) {
     this.#server =
@@ -37,22 +46,27 @@ export class Acceptor {
     socket: Duplex,
     head: Buffer,
     verdict: Acceptance,
-    onOpen: (ws: WebSocket) => void,
+    onOpen: (ws: WebSocket, deflation: Deflation | undefined) => void,
   ): void {
     const { headers, protocol, perMessageDeflate } = verdict;
-    const answer = { headers: headers.map(([name, value]) => `${name}: ${value}`), protocol };
+    const answer: Answer = {
+      headers: headers.map(([name, value]) => `${name}: ${value}`),
+      protocol,
+    };
     this.#answers.set(request, answer);
     // ws has no setting per connection, but reads this one before `handleUpgrade` returns.
     const { options } = this.#server;
     const serverWide = options.perMessageDeflate;
-    options.perMessageDeflate = perMessageDeflate === true ? {} : (perMessageDeflate ?? serverWide);
+    const wanted = perMessageDeflate ?? serverWide;
+    const deflate = wanted && { serverNoContextTakeover: true, ...(wanted === true ? {} : wanted) };
+    options.perMessageDeflate = deflate;
     const upgrade = (): void =>
       this.#server.handleUpgrade(request, socket, head, (ws) => {
         this.#answers.delete(request);
         if (ws.protocol !== answer.protocol) {
           Object.defineProperty(ws, "protocol", { value: answer.protocol });
         }
-        onOpen(ws);
+        onOpen(ws, deflate ? deflationFor(answer.extensions ?? "", deflate) : undefined);
       });
     try {
       if (isCovered(socket)) acceptCovered(socket, verdict, upgrade);
@@ -65,6 +79,7 @@ export class Acceptor {
   #amend(lines: string[], request: IncomingMessage): void {
     const answer = this.#answers.get(request);
     if (!answer) return;
+    answer.extensions = lines.find((line) => line.startsWith(EXTENSIONS_LINE));
     // Left alone, ws picks the first offer. Its pick stands only if the app's function made it.
     const index = lines.findIndex((line) => line.startsWith(PROTOCOL_LINE));
     const pick = index === -1 ? "" : lines.splice(index, 1)[0]!.slice(PROTOCOL_LINE.length);

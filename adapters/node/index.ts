@@ -10,9 +10,8 @@ import { Acceptor, refuse } from "./handshake.ts";
 import { COVER_LIMITS, CoveredTransport, isCovered } from "./old-bun.ts";
 import { isPiped, PIPE_LIMITS, PipedTransport } from "./old-deno.ts";
 import { isWorthKeeping, parseRequest } from "./request.ts";
-import { NodeTransport, ownsSockets } from "./transport.ts";
+import { NodeTransport } from "./transport.ts";
 import type { NodeAdapter, NodeNative, NodeOptions } from "./types.ts";
-import { unmaskAhead } from "./unmask.ts";
 
 export { fromNodeUpgradeHandler, type NodeUpgradeHandler } from "./hand-over.ts";
 export type { NodeAdapter, NodeNative, NodeOptions };
@@ -51,10 +50,9 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
     if (isCovered(socket) && (isUndecided || verdict.perMessageDeflate))
       core.reportUnsupported(COVER_LIMITS, "upgrade");
     try {
-      acceptor.accept(request, socket, head, verdict, (ws) => {
+      acceptor.accept(request, socket, head, verdict, (ws, deflation) => {
         stopWatching().off("error", ignore);
-        if (ownsSockets) unmaskAhead(socket);
-        const transport = new (transportFor(socket))(connection, ws, socket, request);
+        const transport = new (transportFor(socket))(connection, ws, socket, request, deflation);
         connection.open(transport);
         if (!webRequest && !isWorthKeeping(request)) transport.shrinkRequest(parsed);
       });

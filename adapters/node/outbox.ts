@@ -5,6 +5,7 @@ import type { Duplex } from "node:stream";
 import { setImmediate } from "node:timers";
 import type { Outgoing } from "../../src/core/index.ts";
 import {
+  DEFLATED,
   encodeLarge,
   headerSize,
   MAX_HEADER_BYTES,
@@ -19,6 +20,12 @@ import {
 //
 // Nothing may re-enter this state, so no write here runs an app's code: see `#holdIfInProcess`.
 
+export interface Framable extends Pick<Outgoing, "raw" | "isBinary"> {
+  readonly isDeflated?: boolean;
+  /** Without it, the bytes are ours already. */
+  keep?(): unknown;
+}
+
 const SLAB_BYTES = 256 * 1024;
 const SPILL_BYTES = 16 * 1024;
 const NOTHING = /* @__PURE__ */ Buffer.alloc(0);
@@ -27,8 +34,8 @@ const NOTHING = /* @__PURE__ */ Buffer.alloc(0);
 const MAX_BATCHED_LENGTH = 16 * 1024;
 
 /** The newest frame lies from `start` to `end`, and the slab is free after it. */
-const slab = { bytes: NOTHING, start: 0, end: 0, message: undefined as Outgoing | undefined };
-let large: { message: Outgoing; parts: Uint8Array[] } | undefined;
+const slab = { bytes: NOTHING, start: 0, end: 0, message: undefined as Framable | undefined };
+let large: { message: Framable; parts: Uint8Array[] } | undefined;
 let lastSlice = { start: 0, end: 0, bytes: NOTHING };
 let waiting: Outbox[] = [];
 let isScheduled = false;
@@ -51,7 +58,7 @@ function flushAll(): void {
   for (const outbox of outboxes) outbox.flush();
 }
 
-function frame(message: Outgoing, write: typeof writeFrame): void {
+function frame(message: Framable, write: typeof writeFrame): void {
   const { raw, isBinary } = message;
   if (slab.end + MAX_HEADER_BYTES + raw.length * 3 > slab.bytes.length) {
     // What was sent just before `process.exit()` still leaves.
@@ -63,15 +70,18 @@ function frame(message: Outgoing, write: typeof writeFrame): void {
   }
   slab.start = slab.end;
   slab.end = write(slab.bytes, slab.start, raw, isBinary);
+  if (message.isDeflated) slab.bytes[slab.start]! |= DEFLATED;
   slab.message = write === writeFrame ? message : undefined;
 }
 
-function frameLarge(message: Outgoing): Uint8Array[] {
+function frameLarge(message: Framable): Uint8Array[] {
   if (large?.message === message) return large.parts;
-  const { raw, isBinary } = message.keep();
+  message.keep?.();
+  const { raw, isBinary } = message;
   const body = typeof raw === "string" ? encodeLarge(raw) : raw;
   const header = Buffer.alloc(headerSize(body.length));
   writeHeader(header, 0, body.length, isBinary);
+  if (message.isDeflated) header[0]! |= DEFLATED;
   large = { message, parts: [header, body] };
   schedule();
   return large.parts;
@@ -83,7 +93,7 @@ function maskLarge({ raw, isBinary }: Outgoing): Uint8Array[] {
   return [bytes.subarray(0, writeMaskedFrame(bytes, 0, body, isBinary))];
 }
 
-/** Batches one socket's data frames. Call `flushNow` before anything else writes to it. */
+/** Batches one socket's data frames. Call `writeQueued` before anything else writes to it. */
 export abstract class Outbox {
   protected readonly socket: Duplex;
   /** Bytes in the slab and in the spill buffer. */
@@ -105,13 +115,10 @@ export abstract class Outbox {
   /** Some bytes have left. */
   protected abstract onProgress(): void;
 
-  protected push(message: Outgoing): void {
+  protected push(message: Framable): void {
     if (slab.message !== message) {
       if (message.raw.length > MAX_BATCHED_LENGTH) return this.#writeLarge(frameLarge(message));
-      // The same text, published and then sent, shares one frame.
-      const isRepeat = !message.isBinary && message.raw === slab.message?.raw;
-      if (isRepeat && this.#end !== slab.end) slab.message = message;
-      else frame(message, writeFrame);
+      frame(message, writeFrame);
     }
     this.#claimNewestFrame();
   }
@@ -142,7 +149,7 @@ export abstract class Outbox {
   }
 
   /** Hands every queued frame to the socket. */
-  flushNow(): void {
+  protected writeQueued(): void {
     this.flush();
     if (!this.#spill) return;
     this.#write(new Uint8Array(this.#spill.subarray(0, this.#spilled)));
@@ -164,7 +171,7 @@ export abstract class Outbox {
   }
 
   #writeLarge(parts: Uint8Array[]): void {
-    this.flushNow();
+    this.writeQueued();
     this.#holdIfInProcess();
     this.socket.cork();
     for (const part of parts) this.#write(part);
@@ -209,7 +216,7 @@ export abstract class Outbox {
     this.#isAwaitingSocket = true;
     this.socket.write(NOTHING, () => {
       this.#isAwaitingSocket = false;
-      if (this.socket.writableLength === 0) this.flushNow();
+      if (this.socket.writableLength === 0) this.writeQueued();
       this.#followSocket();
     });
   }

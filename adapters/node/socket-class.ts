@@ -35,12 +35,12 @@ export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
 
     override send(data: unknown, ...rest: unknown[]): void {
       const transport = this[kTransport];
-      transport?.connection.hasRoom();
+      transport?.connection.sender.hasRoom();
       transport?.flushNow();
       const send = (): void => super.send(data as string, ...(rest as []));
-      if (transport) transport.connection.weigh(send);
+      if (transport) transport.connection.sender.weigh(send);
       else send();
-      if (data instanceof Blob) transport?.bypassOutbox();
+      if (data instanceof Blob || this.extensions) transport?.bypassOutbox();
     }
 
     sendInOrder(...args: Parameters<OrderedSocket["sendInOrder"]>): void {

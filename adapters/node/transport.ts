@@ -13,6 +13,8 @@ import {
 import { LOST } from "../../src/support/close-codes.ts";
 import { closeCodeFor, endWithFault } from "../shared/fault.ts";
 import { ParsedRequest } from "../shared/lazy-request.ts";
+import type { Deflation } from "./deflate.ts";
+import { DeflatingSender } from "./deflating-sender.ts";
 import { Outbox } from "./outbox.ts";
 import { PlainSender } from "./plain-sender.ts";
 import { rebuildRequest } from "./request.ts";
@@ -24,9 +26,10 @@ export const ownsSockets = !process.versions.bun;
 
 export class NodeTransport extends Outbox implements Transport<NodeNative> {
   readonly connection: InternalConnection;
-  /** ws finishes compressed sends and Blobs later, so after one all sends go through its queue. */
+  /** ws finishes Blobs and what it compresses later, so after one all sends go through its queue. */
   protected usesOutbox: boolean;
   readonly #ws: WebSocket;
+  readonly #deflating: DeflatingSender | undefined;
   #request: IncomingMessage | ParsedRequest;
   #plain: PlainSender | undefined;
   #lastRead = 0;
@@ -37,10 +40,12 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
     ws: WebSocket,
     socket: Duplex,
     request: IncomingMessage,
+    deflation?: Deflation,
   ) {
     super(socket);
     this.connection = connection;
-    this.usesOutbox = ownsSockets && !ws.extensions;
+    this.usesOutbox = ownsSockets && (deflation !== undefined || !ws.extensions);
+    this.#deflating = deflation && new DeflatingSender(deflation, (message) => this.push(message));
     this.#ws = ws;
     this.#request = request;
     (ws as Tracked<WebSocket>)[kTransport] = this;
@@ -77,17 +82,21 @@ export class NodeTransport extends Outbox implements Transport<NodeNative> {
   }
 
   get bufferedAmount(): number {
-    if (this.usesOutbox) return this.queued + this.socket.writableLength;
+    if (this.usesOutbox)
+      return this.queued + this.socket.writableLength + (this.#deflating?.size ?? 0);
     return (this.#plain ?? this.#ws).bufferedAmount;
   }
 
   send(message: Outgoing): void {
-    if (this.usesOutbox) this.push(message);
-    else this.sendPlainly(message);
+    if (!this.usesOutbox) this.sendPlainly(message);
+    else if (this.#deflating) this.#deflating.send(message);
+    else this.push(message);
   }
 
-  override flushNow(): void {
-    super.flushNow();
+  /** Comes before anything that ws writes by itself. */
+  flushNow(): void {
+    this.#deflating?.hurry();
+    this.writeQueued();
     this.#plain?.feed(Infinity);
   }
 

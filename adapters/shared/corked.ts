@@ -2,6 +2,7 @@ import type { AdapterConnection, Outgoing } from "../../src/core/index.ts";
 import { LOST, NO_STATUS } from "../../src/support/close-codes.ts";
 import { MAX_INT32 } from "../../src/support/options.ts";
 import { atTurnEnd } from "../../src/support/timers.ts";
+import { type Member, NativeTopic, publishes } from "./engine-topic.ts";
 import { endWithFault } from "./fault.ts";
 
 // Bun's server grew out of uWebSockets, so the two share this way of sending. Each send is a system
@@ -11,6 +12,9 @@ import { endWithFault } from "./fault.ts";
 const BATCH_BYTES = 256 * 1024;
 /** The engines' cork buffers hold this much, so a larger message gains nothing by waiting. */
 const CORK_BYTES = 16 * 1024;
+
+/** Nothing is published to it. */
+const IDLE_TOPIC = "\0anyws";
 
 let waiting: CorkedTransport[] = [];
 /** The engine has already corked the socket whose message it is delivering. */
@@ -44,20 +48,36 @@ export interface CorkableSocket {
   cork(work: () => void): unknown;
   getBufferedAmount(): number;
   ping(data: Uint8Array): unknown;
+  subscribe(topic: string): unknown;
+  unsubscribe(topic: string): unknown;
 }
 
-export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSocket> {
+const createTopic = (): NativeTopic => new NativeTopic();
+
+export abstract class CorkedTransport<
+  Socket extends CorkableSocket = CorkableSocket,
+> implements Member {
   readonly connection: AdapterConnection;
   readonly native: Socket;
+  readonly server: unknown;
+  protected topics: Set<NativeTopic> | undefined;
   readonly #settings: EngineSettings;
   #first: Outgoing | undefined;
   #rest: Outgoing[] | undefined;
   #queued = 0;
   /** Asking the engine for its backlog costs as much as a send, so ask only if it has one. */
   #isCongested = false;
+  #askedAtPublish = 0;
   #hasDrained = false;
+  #isClosed = false;
 
-  constructor(connection: AdapterConnection, socket: Socket, settings: EngineSettings) {
+  constructor(
+    connection: AdapterConnection,
+    socket: Socket,
+    settings: EngineSettings,
+    server: unknown,
+  ) {
+    this.server = server;
     this.connection = connection;
     this.native = socket;
     this.#settings = settings;
@@ -66,8 +86,20 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
   /** Returns whether the engine took it all with no backlog. */
   protected abstract write(message: Outgoing, compress: boolean): boolean;
 
+  protected abstract publish(topic: string, message: Outgoing, compress: boolean): void;
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  get createTopic(): () => NativeTopic {
+    return createTopic;
+  }
+
   get bufferedAmount(): number {
-    if (!this.#isCongested) return this.#queued;
+    const mayHaveGrown = this.topics && this.#askedAtPublish !== publishes.count;
+    if (!this.#isCongested && !mayHaveGrown) return this.#queued;
+    this.#askedAtPublish = publishes.count;
     const backlog = this.native.getBufferedAmount();
     this.#isCongested = backlog > 0;
     return this.#queued + backlog;
@@ -82,6 +114,26 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
     }
     this.#queued += message.raw.length + 2;
     if (this.#queued > BATCH_BYTES) this.flush();
+  }
+
+  join(topic: NativeTopic): void {
+    // A socket that leaves its last topic may lose the publishes that the engine still holds for it.
+    if (!this.topics) this.native.subscribe(IDLE_TOPIC);
+    (this.topics ??= new Set()).add(topic);
+    this.native.subscribe(topic.name);
+  }
+
+  leave(topic: NativeTopic): void {
+    this.topics!.delete(topic);
+    if (!this.#isClosed) this.native.unsubscribe(topic.name);
+  }
+
+  broadcast(topic: string, message: Outgoing, toSelf: boolean): boolean {
+    // It would overtake the sends that wait here. Bun drops an empty one.
+    if (waiting.length > 0 || message.raw.length === 0) return false;
+    this.publish(topic, message, this.#shouldCompress(message));
+    if (toSelf) this.#write(message);
+    return true;
   }
 
   ping(data: Uint8Array): void {
@@ -130,17 +182,28 @@ export abstract class CorkedTransport<Socket extends CorkableSocket = CorkableSo
     this.connection.drain();
   }
 
+  /** The engine holds its publishes for a socket until the turn ends, or something else is sent. */
+  protected flushBeforeCut(): void {
+    this.flush();
+    if (this.topics) this.native.ping(new Uint8Array());
+  }
+
   onClose(code: number, reason: string): void {
+    this.#isClosed = true;
+    for (const topic of this.topics ?? []) topic.delete(this);
     this.#discard();
     // Both engines report every fault as 1006, and name it in the reason.
     if (code === LOST) endWithFault(this.connection, new Error(reason));
     else this.connection.closed(code || NO_STATUS, reason);
   }
 
+  /** Asked to compress, the engines copy a large message even when compression is off. */
+  #shouldCompress(message: Outgoing): boolean {
+    return message.options?.compress ?? this.#settings.mayCompress;
+  }
+
   #write(message: Outgoing): void {
-    // Asked to compress, the engines copy a large message even when compression is off.
-    const compress = message.options?.compress ?? this.#settings.mayCompress;
-    if (!this.write(message, compress)) this.#isCongested = true;
+    if (!this.write(message, this.#shouldCompress(message))) this.#isCongested = true;
   }
 
   #writeCorked(first: Outgoing, rest: Outgoing[]): void {

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { STATUS_CODES } from "node:http";
 import { SocketAddress } from "node:net";
+import { inspect } from "node:util";
 import { TOKEN } from "../../src/core/index.ts";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 import type { UWSRequest, UWSResponse } from "./types.ts";
@@ -28,6 +29,14 @@ export function addressOf(response: UWSResponse): string | undefined {
   if (bytes.length !== 16) return bytes.join(".") || undefined;
   const address = bytes.toString("hex").replace(/(.{4})(?!$)/g, "$1:");
   return new SocketAddress({ address, family: "ipv6" }).address;
+}
+
+/**
+ * The engine's topics belong to an app, and one behaviour may be mounted on several. All that tells
+ * them apart is the address of the route's context, which only `inspect` shows.
+ */
+export function routeOf(context: object): number | undefined {
+  return Number.parseInt(/External: (\w+)/.exec(inspect(context))?.[1] ?? "", 16) || undefined;
 }
 
 export function writeHead(

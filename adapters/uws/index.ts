@@ -11,8 +11,15 @@ import {
 } from "../../src/core/index.ts";
 import { CorkedTransport, engineIdleTimeout, engineMaxPayload } from "../shared/corked.ts";
 import { requireRuntime } from "../shared/runtime.ts";
-import { addressOf, copyRequest, writeHead } from "./handshake.ts";
-import type { UWSBehavior, UWSRequest, UWSResponse, UWSSettings, UWSSocket } from "./types.ts";
+import { addressOf, copyRequest, routeOf, writeHead } from "./handshake.ts";
+import type {
+  UWSBehavior,
+  UWSPubSub,
+  UWSRequest,
+  UWSResponse,
+  UWSSettings,
+  UWSSocket,
+} from "./types.ts";
 
 export type { UWSSocket };
 
@@ -30,9 +37,13 @@ export interface UWSAdapter extends AdapterInstance {
 const SENT = 1;
 const SHARED_COMPRESSOR = 1;
 
-class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSocket> {
+class UWSTransport extends CorkedTransport<UWSSocket & UWSPubSub> implements Transport<UWSSocket> {
   protected write({ raw, isBinary }: Outgoing, compress: boolean): boolean {
     return this.native.send(raw, isBinary, compress) === SENT;
+  }
+
+  protected publish(topic: string, { raw, isBinary }: Outgoing, compress: boolean): void {
+    this.native.publish(topic, raw, isBinary, compress);
   }
 
   close(code: number, reason: string): void {
@@ -41,7 +52,7 @@ class UWSTransport extends CorkedTransport<UWSSocket> implements Transport<UWSSo
   }
 
   terminate(): void {
-    this.flush();
+    this.flushBeforeCut();
     this.native.close();
   }
 }
@@ -54,7 +65,8 @@ function copyOf(data: ArrayBuffer): Uint8Array {
 }
 
 /** The engine copies user data onto its socket object. */
-type OpenSocket = UWSSocket & { connection: AdapterConnection; transport: UWSTransport };
+type OpenSocket = UWSSocket &
+  UWSPubSub & { connection: AdapterConnection; route: unknown; transport: UWSTransport };
 
 function withEngineLimits(options: UWSOptions): UWSOptions {
   requireRuntime("node");
@@ -96,7 +108,7 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions, core: AdapterCor
       writeHead(response, 101, "", verdict.headers);
       const key = request.get("sec-websocket-key")!;
       const offer = verdict.perMessageDeflate !== false && request.get("sec-websocket-extensions");
-      const data = { connection, transport: undefined };
+      const data = { connection, route: routeOf(context), transport: undefined };
       response.upgrade(data, key, verdict.protocol, offer || "", context);
     });
   }
@@ -111,7 +123,7 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions, core: AdapterCor
     idleTimeout: settings.idleTimeout,
     upgrade,
     open(socket: OpenSocket) {
-      socket.transport = new UWSTransport(socket.connection, socket, settings);
+      socket.transport = new UWSTransport(socket.connection, socket, settings, socket.route);
       socket.connection.open(socket.transport);
     },
     message(socket: OpenSocket, data, isBinary) {

@@ -10,6 +10,12 @@ export interface UWSSocket {
   close(): void;
 }
 
+export interface UWSPubSub {
+  subscribe(topic: string): unknown;
+  unsubscribe(topic: string): unknown;
+  publish(topic: string, data: string | Uint8Array, isBinary: boolean, compress: boolean): unknown;
+}
+
 export interface UWSRequest {
   getCaseSensitiveMethod(): string;
   getUrl(): string;

@@ -1,33 +1,45 @@
-// The same hooks run on anyws and on crossws. Every server here reads text as a string, as apps do.
+// The same hooks run on anyws and on crossws.
 import type { Hooks } from "anyws";
+import type { Load } from "../loads.ts";
+import { said, type Visitor, visitorOf } from "./app.ts";
 
-// On uWebSockets.js crossws keeps the engine's 16 KiB limit. These are anyws's defaults.
-const uws = { maxPayloadLength: 2 ** 24, maxBackpressure: 2 ** 24 };
+type AppHooks = Partial<Hooks<Visitor>>;
 
-export const echo = {
-  uws,
-  hooks: { message: (peer, message) => void peer.send(message.text()) } satisfies Partial<Hooks>,
+/** crossws compresses only when each call asks. */
+let sendOptions: { compress: true } | undefined;
+
+export function settingsFor({ isCompressed }: Load): object {
+  // On uWebSockets.js crossws keeps the engine's 16 KiB limit. These are anyws's defaults.
+  const uws = { maxPayloadLength: 2 ** 24, maxBackpressure: 2 ** 24 };
+  if (!isCompressed) return { uws };
+  sendOptions = { compress: true };
+  const perMessageDeflate = true;
+  return {
+    uws: { ...uws, compression: 1 },
+    perMessageDeflate,
+    serverOptions: { perMessageDeflate },
+  };
+}
+
+export const upgrade: AppHooks["upgrade"] = ({ url, headers }) => ({
+  context: visitorOf(url, headers.get("cookie")),
+});
+
+export const room: AppHooks = {
+  upgrade,
+  open: (peer) => peer.subscribe(peer.context.room),
+  message(peer, message) {
+    const { room, user } = peer.context;
+    peer.publish(room, said(user, message.json()), sendOptions);
+  },
 };
 
-export const echoBytes = {
-  uws,
-  hooks: {
-    message: (peer, message) => void peer.send(message.uint8Array()),
-  } satisfies Partial<Hooks>,
+export const echo: AppHooks = {
+  upgrade,
+  message: (peer, message) => void peer.send(message.text()),
 };
 
-export const publish = {
-  uws,
-  hooks: {
-    open(peer) {
-      const topic = new URL(peer.request.url).searchParams.get("topic")!;
-      peer.context.topic = topic;
-      peer.subscribe(topic);
-    },
-    message(peer, message) {
-      const text = message.text();
-      peer.publish(peer.context.topic as string, text);
-      peer.send(text);
-    },
-  } satisfies Partial<Hooks>,
+export const echoBytes: AppHooks = {
+  upgrade,
+  message: (peer, message) => void peer.send(message.uint8Array()),
 };

@@ -6,11 +6,14 @@ import { Heartbeat } from "./connection/heartbeat.ts";
 import type { Host } from "./connection/host.ts";
 import { StallWatch } from "./connection/rate.ts";
 import { Registry } from "./connection/registry.ts";
+import { LARGE_SHARE } from "./connection/sender.ts";
 import { composeHooks } from "./hooks/compose.ts";
 import { resolveLimits } from "./limits.ts";
 import { toPayload } from "./messages/payload.ts";
+import { Mirrors } from "./pubsub/mirrors.ts";
 import { Relay } from "./pubsub/relay.ts";
-import { checkTopic, type Subscriber, Topics } from "./pubsub/topics.ts";
+import type { Subscriber } from "./pubsub/subscriber.ts";
+import { checkTopic, Topics } from "./pubsub/topics.ts";
 import type { Hooks } from "./types/hooks.ts";
 import type { InternalConnectOptions, InternalCore } from "./types/internal.ts";
 import type { AdapterInstance, AdapterOptions, ErrorContext, Limits } from "./types/options.ts";
@@ -26,7 +29,7 @@ class Core implements Host {
   readonly hooks: Partial<Hooks>;
   readonly instance: AdapterInstance;
   readonly registry = new Registry();
-  readonly topics = new Topics();
+  readonly topics: Topics;
   readonly stalls = new StallWatch();
   readonly heartbeat: Heartbeat;
   readonly #relay: Relay | undefined;
@@ -39,6 +42,7 @@ class Core implements Host {
     this.limits = resolveLimits(options);
     this.hooks = composeHooks(options, options.hooks);
     this.heartbeat = new Heartbeat(this.limits.idleTimeout);
+    this.topics = new Topics(new Mirrors(this.limits.maxBufferedAmount / LARGE_SHARE));
     this.#reported = reported;
     this.#relay =
       options.sync &&

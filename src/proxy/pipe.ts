@@ -55,7 +55,8 @@ export class Pipe {
   #send(data: unknown): void {
     const to = this.#to;
     to.peer.send(data);
-    if (this.#isPaused || to.peer.readyState !== OPEN || to.backlog <= this.#highWater) return;
+    if (this.#isPaused || to.peer.readyState !== OPEN || to.sender.backlog <= this.#highWater)
+      return;
     this.#isPaused = true;
     this.#from.pause();
     void to.peer.waitForDrain({ threshold: this.#highWater / 2 }).then(() => {

@@ -1,18 +1,19 @@
 // A map of sets, which holds no empty one.
 
-export function addTo<Member>(
-  groups: Map<string, Set<Member>>,
-  name: string,
+/** Returns the group. */
+export function addTo<Name, Member>(
+  groups: Map<Name, Set<Member>>,
+  name: Name,
   member: Member,
-): void {
-  const group = groups.get(name);
-  if (group) group.add(member);
-  else groups.set(name, new Set([member]));
+): Set<Member> {
+  let group = groups.get(name);
+  if (!group) groups.set(name, (group = new Set()));
+  return group.add(member);
 }
 
-export function removeFrom<Member>(
-  groups: Map<string, Set<Member>>,
-  name: string,
+export function removeFrom<Name, Member>(
+  groups: Map<Name, Set<Member>>,
+  name: Name,
   member: Member,
 ): void {
   const group = groups.get(name);

@@ -14,7 +14,18 @@ const size = fc.oneof(
   { weight: 4, arbitrary: fc.nat(140) },
   {
     weight: 1,
-    arbitrary: fc.constantFrom(5461, 16_383, 16_384, 16_385, 21_845, 65_535, 65_536, 270_000),
+    arbitrary: fc.constantFrom(
+      1023,
+      1024,
+      5461,
+      16_383,
+      16_384,
+      16_385,
+      21_845,
+      65_535,
+      65_536,
+      270_000,
+    ),
   },
 );
 const content = fc.record({
@@ -29,6 +40,7 @@ const step = fc.record({
     "publish",
     "publish",
     "both",
+    "uncompressed",
     "broadcast",
     "socket",
     "blob",
@@ -48,8 +60,11 @@ function dataOf({ size, unit, mark }) {
 const FILLER = "f".repeat(16_001);
 const digest = (data) => `${typeof data} ${data.length} ${Buffer.from(data).toString("base64")}`;
 
-test.each([false, true])(
-  "any mix of writes arrives whole and in order; compression %s",
+/** One publish then takes every path: plain, and compressed for two sizes of window. */
+const offers = [false, true, { serverMaxWindowBits: 8 }];
+
+test.each([false, true, { serverNoContextTakeover: false }])(
+  "any mix of writes arrives whole and in order; compression %j",
   async (isCompressed) => {
     const server = await startNode({
       perMessageDeflate: isCompressed,
@@ -62,8 +77,7 @@ test.each([false, true])(
       fc.asyncProperty(fc.array(step, { maxLength: 60, size: "max" }), async (steps) => {
         const sides = [];
         for (let index = 0; index < 3; index++) {
-          // The first client never compresses, so that one publish takes both paths.
-          const client = await connect(server.url, { perMessageDeflate: index > 0 });
+          const client = await connect(server.url, { perMessageDeflate: offers[index] });
           client.ws.on("ping", (data) => client.inbox.put(`ping ${data}`));
           const peer = await server.peers.next();
           peer.subscribe("t");
@@ -99,6 +113,8 @@ test.each([false, true])(
             );
           if (action === "blob" && content.mark === 0)
             note([side], (peer.websocket.send(new Blob([data])), Buffer.from(data)));
+          if (action === "uncompressed")
+            note(sides, (server.adapter.publish("t", data, { compress: false }), data));
           if (action === "broadcast") note(sides, (server.adapter.publish("t", data), data));
           if (action === "publish" || action === "both")
             note(

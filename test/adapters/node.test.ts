@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 import nodeAdapter, { fromNodeUpgradeHandler } from "anyws/adapters/node";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
-import { makeCertificate } from "../support/certificate.ts";
+import { makeCertificate } from "../../harness/certificate.ts";
 import { connect } from "../support/client.ts";
 import { Mailbox } from "../support/mailbox.ts";
 import { startNode } from "../support/node-server.ts";

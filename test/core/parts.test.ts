@@ -14,7 +14,7 @@ afterEach(() => void vi.useRealTimers());
 describe("topics", () => {
   function join(topics, namespace) {
     const got = [];
-    const subscriber = { send: ({ data }) => got.push(data) };
+    const subscriber = { send: ({ data }) => got.push(data) > 0 };
     const subscriptions = new Subscriptions(topics, { namespace }, subscriber);
     subscriptions.add("t", 2);
     return { got, subscriber, subscriptions };

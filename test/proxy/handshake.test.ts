@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { createWebSocketProxy } from "anyws";
 import { expect, onTestFinished, test } from "vitest";
+import { makeCertificate } from "../../harness/certificate.ts";
 import { onEveryRuntime } from "../conformance/platforms.ts";
-import { makeCertificate } from "../support/certificate.ts";
 import { deadUrl, startUpstream } from "../support/upstream.ts";
 import { proxied } from "./proxied.ts";
 

@@ -64,6 +64,7 @@ function parseFrame(bytes: Buffer) {
   return {
     size: start + length,
     opcode: bytes[0] & 15,
+    isDeflated: Boolean(bytes[0] & 0x40),
     data: bytes.subarray(start, start + length),
   };
 }

@@ -19,27 +19,19 @@ import { defaultLimits } from "../limits.ts";
 import { IncomingMessage } from "../messages/incoming.ts";
 import type { Hooks, PeerHookName, PeerHooks } from "../types/hooks.ts";
 import type { InternalConnection, InternalConnectOptions, Keeper } from "../types/internal.ts";
-import type { LazyRequest, Outgoing, Transport } from "../types/seam.ts";
+import type { LazyRequest, Transport } from "../types/seam.ts";
 import { Caller } from "../upgrade/caller.ts";
 import type { Verdict } from "../upgrade/negotiate.ts";
 import { PendingUpgrade } from "../upgrade/pending.ts";
-import { DrainWatch } from "./drain.ts";
 import { isHeartbeat, type Monitored } from "./heartbeat.ts";
 import type { Host } from "./host.ts";
 import { CorePeer, type PeerOwner } from "./peer.ts";
 import { RateLimit } from "./rate.ts";
 import type { Registered } from "./registry.ts";
-
-/** A backlog this large is followed by a `drain` hook even if the app never looked at it. */
-const BACKPRESSURE_BYTES = 16 * 1024;
-
-/** A message under this fraction of the limit is not worth setting aside. */
-const LARGE_SHARE = 64;
+import { noSocket, Sender } from "./sender.ts";
 
 const UNMEASURED_BACKLOG =
   "This runtime cannot measure a socket's backlog, so maxBufferedAmount does not hold there";
-
-const noSocket: Transport = { native: undefined, bufferedAmount: 0, send() {}, close() {} };
 
 function canPause({ pause, canPause }: Transport): boolean {
   return pause !== undefined && canPause !== false;
@@ -47,25 +39,19 @@ function canPause({ pause, canPause }: Transport): boolean {
 
 /** One client's life cycle. Its adapter reports events to it, and its Peer acts through it. */
 export class Connection implements InternalConnection, PeerOwner, Monitored, Registered {
-  // A delivery reads these five. Side by side, they cost one cache miss.
   readonly core: Host;
-  #state = CONNECTING;
-  #transport = noSocket;
-  /** Set if there is a `drain` hook. */
-  #onDrained: (() => void) | undefined;
-  /** At most what is left of the largest queued message, which does not count. */
-  #largestQueued = 0;
-
   readonly caller: Caller;
   readonly keeper: Keeper | undefined;
   readonly peer: CorePeer = new CorePeer(this);
+  readonly sender: Sender;
   readonly #isWebSocket: boolean;
+  #state = CONNECTING;
+  #transport = noSocket;
   #pending: PendingUpgrade | undefined;
   /** From the opening on. */
   #runner!: HookRunner;
   #onEnded!: (details: CloseDetails) => void;
   #rate: RateLimit | undefined;
-  #drain: DrainWatch | undefined;
   #closeDeadline: Timer | undefined;
   #fault: WSError | undefined;
   #pauses = 0;
@@ -77,6 +63,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   constructor(core: Host, request: Request | LazyRequest, options: InternalConnectOptions) {
     this.core = core;
     this.caller = new Caller(this, request, core.hooks, options.remoteAddress);
+    this.sender = new Sender(this, core.limits.maxBufferedAmount);
     this.keeper = options.keeper;
     this.#isWebSocket = options.checkHandshake ?? true;
   }
@@ -87,10 +74,6 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   get transport(): Transport {
     return this.#transport;
-  }
-
-  get backlog(): number {
-    return this.#isSocketGone ? 0 : (this.#transport.bufferedAmount ?? 0);
   }
 
   get isPaused(): boolean {
@@ -137,6 +120,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#pending?.complete();
     this.#pending = undefined;
     this.#transport = transport;
+    this.sender.open(transport);
     this.#state = OPEN;
     this.#runner = new HookRunner(
       this,
@@ -167,10 +151,12 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   #armDrainHook(): void {
     if (!this.#runner.has("drain")) return;
-    this.#onDrained = deferHere(() => {
-      this.#armDrainHook();
-      if (this.#state === OPEN) this.#runner.dispatch("drain");
-    });
+    this.sender.callWhenDrained(
+      deferHere(() => {
+        this.#armDrainHook();
+        if (this.#state === OPEN) this.#runner.dispatch("drain");
+      }),
+    );
   }
 
   runHook(name: PeerHookName, detail: unknown, owner: PeerHooks): Promise<void> | void {
@@ -213,7 +199,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   ping(data: Uint8Array): void {
     this.#wasHeard = true;
     // The engine queues a pong, so a client that pings and never reads builds a backlog.
-    if (this.hasRoom() && this.#runner.has("ping"))
+    if (this.sender.hasRoom() && this.#runner.has("ping"))
       this.#runner.dispatch("ping", new Uint8Array(data));
   }
 
@@ -248,65 +234,18 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   isBacklogged(): boolean {
     this.#transport.flush?.();
-    return this.backlog > 0;
+    return this.sender.backlog > 0;
   }
 
   // Sending
-
-  hasRoom(): boolean {
-    if (this.#state !== OPEN) return false;
-    if (this.#isWithinLimit()) return true;
-    // Bytes held back for a batch are not the client's fault.
-    this.#transport.flush?.();
-    if (this.#isWithinLimit()) return true;
-    this.closeForOverflow();
-    return false;
-  }
-
-  #isWithinLimit(): boolean {
-    const { backlog } = this;
-    if (backlog < this.#largestQueued) this.#largestQueued = backlog;
-    return backlog - this.#largestQueued <= this.core.limits.maxBufferedAmount;
-  }
-
-  send(payload: Outgoing): boolean {
-    if (!this.hasRoom()) return false;
-    if (payload.raw.length * LARGE_SHARE > this.core.limits.maxBufferedAmount)
-      this.#sendLarge(payload);
-    else this.#transport.send(payload);
-    if (this.#onDrained && this.backlog > BACKPRESSURE_BYTES) this.watchBacklog();
-    return true;
-  }
-
-  #sendLarge(payload: Outgoing): void {
-    this.weigh(() => this.#transport.send(payload));
-  }
-
-  weigh(send: () => void): void {
-    const before = this.backlog;
-    send();
-    this.#largestQueued = Math.max(this.#largestQueued, this.backlog - before);
-  }
 
   sendPing(data: Uint8Array): void {
     if (this.#transport.ping) this.#transport.ping(data);
     else this.core.reportUnsupported("This runtime cannot send pings", "hook");
   }
 
-  /** The app has seen a backlog, and may now be waiting for `drain`. */
-  promiseDrainHook(): void {
-    if (this.#onDrained && this.#state === OPEN) this.watchBacklog();
-  }
-
-  watchBacklog(): DrainWatch {
-    return (this.#drain ??= new DrainWatch(this, () => {
-      this.#drain = undefined;
-      this.#onDrained?.();
-    }));
-  }
-
   drain(): void {
-    this.#drain?.notify();
+    this.sender.onProgress();
   }
 
   // Ending: what this side decides, then what the engine reports
@@ -366,6 +305,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     else if (this.#state === CONNECTING) this.#endUnopened();
     this.#stopServing({ code, reason });
     this.#isSocketGone = true;
+    this.sender.detach();
     clearTimeout(this.#closeDeadline);
     if (this.#isCloseHookDone) this.#unregister();
   }
@@ -381,6 +321,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     if (this.#state !== OPEN) return;
     this.keeper?.markEnded();
     this.#state = CLOSING;
+    this.sender.close();
     this.core.registry.markClosing(this);
     this.core.heartbeat.remove(this);
     // Engines differ in when they report a close. Hooks hear of it next, but never mid-call.
@@ -391,7 +332,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#state = CLOSED;
     CorePeer.leaveTopics(this.peer);
     this.core.registry.unlist(this.peer);
-    this.#drain?.stop();
+    this.sender.stopWatching();
     this.caller.markGone();
     CorePeer.socketViewOf(this.peer)?.emit("close", details);
     this.#runner.dispatchClose(details, this.#fault, this.core.limits.closeTimeout, () => {

@@ -1,4 +1,5 @@
-import { type Subscriber, Topics } from "../pubsub/topics.ts";
+import type { Subscriber } from "../pubsub/subscriber.ts";
+import { Topics } from "../pubsub/topics.ts";
 import type { InternalCore } from "../types/internal.ts";
 import type { SendOptions } from "../types/peer.ts";
 import { Caller } from "../upgrade/caller.ts";

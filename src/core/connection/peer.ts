@@ -4,7 +4,6 @@ import { OPEN } from "../../support/states.ts";
 import { kConnection } from "../connection-of.ts";
 import { toPayload } from "../messages/payload.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
-import type { Subscriber } from "../pubsub/topics.ts";
 import type { Keeper } from "../types/internal.ts";
 import type {
   Peer,
@@ -13,27 +12,23 @@ import type {
   SendOptions,
   WaitForDrainOptions,
 } from "../types/peer.ts";
-import type { Outgoing, Transport } from "../types/seam.ts";
+import type { Transport } from "../types/seam.ts";
 import { Caller } from "../upgrade/caller.ts";
-import { DrainWatch } from "./drain.ts";
 import type { Host } from "./host.ts";
 import { PeerSocket } from "./peer-socket.ts";
+import type { Sender } from "./sender.ts";
 
 /** What a Peer acts through. */
-export interface PeerOwner extends Subscriber {
+export interface PeerOwner {
   readonly core: Host;
   readonly caller: Caller;
   readonly keeper: Keeper | undefined;
   readonly transport: Transport;
   readonly state: number;
-  readonly backlog: number;
-  hasRoom(): boolean;
-  send(payload: Outgoing): boolean;
+  readonly sender: Sender;
   sendPing(data: Uint8Array): void;
   sendClose(code?: number, reason?: string): void;
   cut(): void;
-  promiseDrainHook(): void;
-  watchBacklog(): DrainWatch;
   report(error: WSError): void;
 }
 
@@ -67,7 +62,7 @@ export class CorePeer implements Peer {
     return (this.#subscribed ??= new Subscriptions(
       connection.core.topics,
       connection.caller,
-      connection,
+      connection.sender,
     ));
   }
 
@@ -110,9 +105,9 @@ export class CorePeer implements Peer {
   }
 
   get bufferedAmount(): number {
-    const connection = this.#connection;
-    const { backlog } = connection;
-    if (backlog > 0) connection.promiseDrainHook();
+    const { sender } = this.#connection;
+    const { backlog } = sender;
+    if (backlog > 0) sender.promiseDrainHook();
     return backlog;
   }
 
@@ -143,12 +138,12 @@ export class CorePeer implements Peer {
 
   send(data: unknown, options?: SendOptions): boolean {
     const connection = this.#connection;
-    return connection.state === OPEN && connection.send(toPayload(data, options));
+    return connection.state === OPEN && connection.sender.send(toPayload(data, options));
   }
 
   publish(topic: string, data: unknown, options?: SendOptions & { self?: boolean }): void {
     const connection = this.#connection;
-    const skip = options?.self ? undefined : connection;
+    const skip = options?.self ? undefined : connection.sender;
     connection.core.publish(connection.caller.namespace, topic, data, options, skip);
   }
 
@@ -171,7 +166,7 @@ export class CorePeer implements Peer {
 
   ping(data?: unknown): void {
     const connection = this.#connection;
-    if (!connection.hasRoom()) return;
+    if (!connection.sender.hasRoom()) return;
     const bytes = toBytes(toPayload(data).keep().raw);
     if (bytes.length > 125) {
       connection.report(new WSError("INVALID_DATA", "A ping holds at most 125 bytes"));
@@ -179,10 +174,10 @@ export class CorePeer implements Peer {
   }
 
   async waitForDrain(options: WaitForDrainOptions = {}): Promise<void> {
-    const connection = this.#connection;
+    const { state, sender } = this.#connection;
     options.signal?.throwIfAborted();
-    if (connection.state !== OPEN || connection.backlog <= (options.threshold ?? 0)) return;
-    await connection.watchBacklog().wait(options);
+    if (state !== OPEN || sender.backlog <= (options.threshold ?? 0)) return;
+    await sender.watch().wait(options);
   }
 
   close(code?: number, reason?: string): void {

@@ -1,6 +1,7 @@
 import { ownCopy } from "../../support/bytes.ts";
 import { WSError } from "../../support/errors.ts";
-import { checkTopic, type Subscriber, Topics } from "./topics.ts";
+import type { Subscriber } from "./subscriber.ts";
+import { checkTopic, Topics } from "./topics.ts";
 
 /** Characters in all of one peer's topic names: a count alone would not bound their memory. */
 const MAX_TOPIC_TEXT = 4 * 1024 * 1024;

@@ -27,7 +27,7 @@ export interface InternalConnection extends AdapterConnection {
     agree(terms: Partial<Terms>): void;
   };
   readonly keeper: Keeper | undefined;
-  readonly backlog: number;
+  readonly sender: Backlog;
   readonly isPaused: boolean;
   /** The app or a limit ended it, and not the other side. */
   readonly wasClosedHere: boolean;
@@ -43,14 +43,16 @@ export interface InternalConnection extends AdapterConnection {
   report(error: WSError): void;
   /** A queue for this peer's work, which stops reading while calls wait. `close` waits for it. */
   createQueue(): WorkQueue;
-  /** Whether more may be queued. If the backlog is over its limit, this closes the peer. */
-  hasRoom(): boolean;
-  /** Notes what a send adds to the backlog, which depends on how the transport encodes it. */
-  weigh(send: () => void): void;
   closeForOverflow(): void;
   /** Calls nest: reading goes on when each `pause` has had its `resume`. */
   pause(): void;
   resume(): void;
+}
+
+export interface Backlog {
+  readonly backlog: number;
+  hasRoom(): boolean;
+  weigh(send: () => void): void;
 }
 
 export interface WorkQueue {

@@ -54,6 +54,18 @@ export interface Transport<Native = unknown> {
   /** Stands in for the core's own `peer.websocket`. */
   readonly websocket?: PeerWebSocket;
   readonly extensions?: string;
+  /** Opens a topic in the engine's own pub/sub. It is called unbound. */
+  readonly createTopic?: () => EngineTopic;
+}
+
+/** The core still holds its members to their backlog. Its messages keep their order with `send`. */
+export interface EngineTopic {
+  /** `false` if the engine cannot reach this socket together with the others. */
+  add(transport: Transport): boolean;
+  /** It may be given a transport that has closed, or that is no member. */
+  delete(transport: Transport): void;
+  /** `false` has the core send to each member. */
+  publish(message: Outgoing, except: Transport | undefined): boolean;
 }
 
 export interface Acceptance {
