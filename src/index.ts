@@ -1,4 +1,4 @@
-export { defineWebSocketAdapter } from "./core/index.ts";
+export { defineWebSocketAdapter, publish, setAdapterDefaults } from "./core/index.ts";
 export type {
   Acceptance,
   Adapter,
@@ -24,6 +24,8 @@ export type {
   AdapterInstance,
   AdapterOptions,
   AdapterPublishOptions,
+  AdapterStats,
+  CloseOptions,
   ErrorContext,
   ErrorContext as SyncErrorContext,
   Hooks,

@@ -1,10 +1,14 @@
 import { DurableObject, env as globalEnv, waitUntil } from "cloudflare:workers";
 import {
+  type AdapterInstance,
   type AdapterPublishOptions,
   answerFailure,
   checkHandshake,
   checkTopic,
   createCore,
+  enlist,
+  type Enlisted,
+  withDefaults,
   onMessage,
   parseTarget,
   toPayload,
@@ -28,14 +32,18 @@ import type {
 // oxlint-disable-next-line typescript/triple-slash-reference
 /// <reference path="./workers.d.ts" />
 
+/** Keeps each for as long as any of its adapter's methods is held. */
+const enlistments = new WeakMap<object, Enlisted>();
+
 /** `amendRequest` is given each request that an object's hooks will see. */
 export function createCloudflareAdapter(
-  { sync, ...options }: CloudflareOptions = {},
+  given: CloudflareOptions = {},
   amendRequest?: (request: Request, env: unknown, state: DurableState) => void,
 ): CloudflareDurableAdapter {
   requireRuntime("cloudflare");
+  const { sync, ...options } = withDefaults(given);
   // It checks the options and reports for the Worker. Peers live in other cores.
-  const worker = createCore(options);
+  const worker = createCore(options, { isHidden: true });
   const rooms = new Rooms();
   /** Calls on one stub keep their order, so publishes made in one go share it. */
   const stubsInUse = new Map<string | undefined, MaybePromise<DurableStub | undefined>>();
@@ -67,12 +75,16 @@ export function createCloudflareAdapter(
   const refuse = (request: Request): Promise<Response> =>
     worker.connect(request, connectOptions(request)).upgrade() as Promise<Response>;
 
+  const running = (): AdapterInstance => (rooms.running()?.core ?? worker).instance;
+
   const adapter: CloudflareDurableAdapter = {
     get peers() {
-      return (rooms.running()?.core ?? worker).instance.peers;
+      return running().peers;
     },
 
-    close: (code, reason) => (rooms.running()?.core ?? worker).instance.close(code, reason),
+    close: (...args) => running().close(...args),
+    stats: () => running().stats(),
+    subscriberCount: (...args) => running().subscriberCount(...args),
 
     async handleUpgrade(request, givenEnv, context) {
       env = givenEnv ?? env;
@@ -158,5 +170,14 @@ export function createCloudflareAdapter(
       }
     },
   };
+  const enlisted: Enlisted = {
+    route:
+      options.resolveDurableStub ??
+      `${bindingNameOf(options)} ${options.instanceName} ${options.objectPerNamespace}`,
+    publishShared: (shared, usesRoute) =>
+      usesRoute && adapter.publish(shared.topic, shared.data, shared.options),
+  };
+  enlistments.set(worker, enlisted);
+  enlist(enlisted);
   return adapter;
 }

@@ -11,6 +11,8 @@ export interface Attachment {
   protocol: string;
   address: string | undefined;
   context: PeerContext;
+  /** In epoch milliseconds. */
+  expires?: number;
   /** `request.cf`, where it fits. */
   cf?: object;
   /** The peer needs what only memory holds, such as a proxy's upstream. */

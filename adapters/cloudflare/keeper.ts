@@ -49,7 +49,11 @@ export class SocketKeeper implements Keeper {
     const { connection } = keeper;
     keeper.keepOn(socket);
     keeper.#needsHooks = Boolean(host.core.options.resolve);
-    connection.caller.agree({ namespace: saved.namespace, protocol: saved.protocol });
+    connection.caller.agree({
+      namespace: saved.namespace,
+      protocol: saved.protocol,
+      expires: saved.expires,
+    });
     connection.restore(new StandardTransport(socket), saved);
     if (saved.isVolatile) connection.peer.close(INTERNAL_ERROR, "Upstream connection lost");
     return connection;
@@ -79,6 +83,7 @@ export class SocketKeeper implements Keeper {
       protocol: caller.protocol,
       address: peer.remoteAddress,
       context: Object.fromEntries(entries.filter(([key]) => !transient?.includes(key))),
+      expires: caller.expires,
       isVolatile: this.#isVolatile,
     };
     try {

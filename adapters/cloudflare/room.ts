@@ -33,13 +33,14 @@ export class Room implements KeeperHost {
   constructor(worker: InternalCore, state: DurableState, amendRequest: (request: Request) => void) {
     const options = worker.options;
     const resolve = options.resolve && notingTransient(options.resolve);
-    this.core = worker.createSibling({ ...options, resolve });
+    this.core = worker.createSibling({ ...options, resolve }, { hibernates: true });
     this.#options = options;
     this.#state = state;
     this.amendRequest = amendRequest;
     this.id = state.id.toString();
     answerProbes(state);
     for (const socket of state.getWebSockets()) this.connectionFor(socket);
+    this.core.expiries.check();
   }
 
   /** Whether the running code is this object's. workerd lets no other use what the object made. */

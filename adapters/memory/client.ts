@@ -1,4 +1,5 @@
 import type { AdapterConnection } from "../../src/core/index.ts";
+import { byteLength } from "../../src/support/bytes.ts";
 import type { CloseDetails } from "../../src/support/types.ts";
 
 export interface MemoryClient {
@@ -54,8 +55,4 @@ export class Inbox {
     this.#onClosed = undefined;
     for (const reader of this.#readers.splice(0)) reader();
   }
-}
-
-function byteLength(data: string | Uint8Array): number {
-  return typeof data === "string" ? new TextEncoder().encode(data).length : data.length;
 }

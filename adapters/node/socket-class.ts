@@ -35,11 +35,13 @@ export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
 
     override send(data: unknown, ...rest: unknown[]): void {
       const transport = this[kTransport];
-      transport?.connection.sender.hasRoom();
+      transport?.connection.core.expiries.check();
+      const isAccepted = transport?.connection.sender.hasRoom();
       transport?.flushNow();
       const send = (): void => super.send(data as string, ...(rest as []));
       if (transport) transport.connection.sender.weigh(send);
       else send();
+      if (isAccepted) transport?.connection.core.counters.sent(countable(data), 1);
       if (data instanceof Blob || this.extensions) transport?.bypassOutbox();
     }
 
@@ -69,6 +71,13 @@ export function withOrderedWrites(Base: typeof WebSocket): typeof WebSocket {
       this[kTransport]?.connection.closed();
     }
   } as unknown as typeof WebSocket;
+}
+
+/** Only its length is read. */
+function countable(data: unknown): string | Uint8Array {
+  if (typeof data === "string") return data;
+  const { byteLength, size } = Object(data);
+  return { length: byteLength ?? size ?? 0 } as Uint8Array;
 }
 
 export const WS_CLOSE_TIMEOUT = 30_000;

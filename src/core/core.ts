@@ -1,29 +1,33 @@
 import { GOING_AWAY } from "../support/close-codes.ts";
 import { WSError } from "../support/errors.ts";
+import { checkRange, MAX_INT32 } from "../support/options.ts";
 import { attempt } from "../support/timers.ts";
 import { Connection } from "./connection/connection.ts";
+import { Expiries } from "./connection/expiries.ts";
 import { Heartbeat } from "./connection/heartbeat.ts";
 import type { Host } from "./connection/host.ts";
 import { StallWatch } from "./connection/rate.ts";
 import { Registry } from "./connection/registry.ts";
 import { LARGE_SHARE } from "./connection/sender.ts";
+import { Counters } from "./counters.ts";
 import { composeHooks } from "./hooks/compose.ts";
 import { resolveLimits } from "./limits.ts";
 import { toPayload } from "./messages/payload.ts";
+import { enlist, type Enlisted, type SharedPublish } from "./process.ts";
 import { Mirrors } from "./pubsub/mirrors.ts";
 import { Relay } from "./pubsub/relay.ts";
 import type { Subscriber } from "./pubsub/subscriber.ts";
 import { checkTopic, Topics } from "./pubsub/topics.ts";
 import type { Hooks } from "./types/hooks.ts";
-import type { InternalConnectOptions, InternalCore } from "./types/internal.ts";
+import type { CoreTraits, InternalConnectOptions, InternalCore } from "./types/internal.ts";
 import type { AdapterInstance, AdapterOptions, ErrorContext, Limits } from "./types/options.ts";
 import type { Peer, SendOptions } from "./types/peer.ts";
-import type { LazyRequest } from "./types/seam.ts";
+import type { LazyRequest, Outgoing } from "./types/seam.ts";
 import { Caller } from "./upgrade/caller.ts";
 import { validateOrigins } from "./upgrade/handshake.ts";
 
 /** Wires one adapter's shared parts together. */
-class Core implements Host {
+class Core implements Host, Enlisted {
   readonly options: AdapterOptions;
   readonly limits: Limits;
   readonly hooks: Partial<Hooks>;
@@ -32,30 +36,45 @@ class Core implements Host {
   readonly topics: Topics;
   readonly stalls = new StallWatch();
   readonly heartbeat: Heartbeat;
+  readonly expiries: Expiries;
+  readonly counters = new Counters();
+  readonly #delist: (() => void) | undefined;
   readonly #relay: Relay | undefined;
   readonly #reported: Set<string>;
   #shutdown: Promise<void> | undefined;
 
-  constructor(options: AdapterOptions, reported = new Set<string>()) {
+  constructor(options: AdapterOptions, traits: CoreTraits, reported = new Set<string>()) {
     validateOrigins(options.allowedOrigins);
     this.options = options;
     this.limits = resolveLimits(options);
     this.hooks = composeHooks(options, options.hooks);
     this.heartbeat = new Heartbeat(this.limits.idleTimeout);
     this.topics = new Topics(new Mirrors(this.limits.maxBufferedAmount / LARGE_SHARE));
+    this.expiries = new Expiries(!traits.hibernates);
     this.#reported = reported;
     this.#relay =
       options.sync &&
       new Relay(options.sync, {
-        deliver: (namespace, topic, payload) => this.topics.deliver(namespace, topic, payload),
+        deliver: (namespace, topic, payload) => this.#deliver(namespace, topic, payload),
         report: (error, stage) => this.report(error, stage),
       });
     this.instance = {
       peers: this.registry.peers,
       sync: this.#relay?.driver,
       publish: (topic, data, given) => this.publish(given?.namespace, topic, data, given),
-      close: (code = GOING_AWAY, reason) => (this.#shutdown ??= this.#shutDown(code, reason)),
+      close: (code = GOING_AWAY, reason, given) => this.#close(code, reason, given?.spreadOver),
+      stats: () => ({
+        ...this.registry.count(),
+        topics: this.topics.size,
+        ...structuredClone(this.counters.totals),
+      }),
+      subscriberCount: (topic, given) => this.topics.count(given?.namespace, topic),
     };
+    this.#delist = traits.isHidden ? undefined : enlist(this);
+  }
+
+  get route(): unknown {
+    return this.options.sync;
   }
 
   get isClosed(): boolean {
@@ -74,8 +93,8 @@ class Core implements Host {
     return new Connection(this, request, options);
   }
 
-  createSibling(options: AdapterOptions): InternalCore {
-    return new Core(options, this.#reported);
+  createSibling(options: AdapterOptions, traits?: CoreTraits): InternalCore {
+    return new Core(options, { ...traits, isHidden: true }, this.#reported);
   }
 
   publish(
@@ -86,8 +105,15 @@ class Core implements Host {
     skip?: Subscriber,
   ): void {
     const payload = toPayload(data, options);
-    this.topics.deliver(namespace, checkTopic(topic), payload, skip);
+    this.#deliver(namespace, checkTopic(topic), payload, skip);
     this.#relay?.publish(namespace, topic, payload);
+  }
+
+  publishShared({ topic, data, options, once }: SharedPublish, usesRoute: boolean): void {
+    const payload = toPayload(data, options);
+    this.#deliver(options?.namespace, topic, payload);
+    if (once) this.#relay?.isNews(once);
+    if (usesRoute) this.#relay?.publish(options?.namespace, topic, payload, once);
   }
 
   joinRelay(caller: Caller): Promise<void> | undefined {
@@ -100,6 +126,7 @@ class Core implements Host {
 
   report(error: WSError, stage: ErrorContext["stage"], peer?: Peer): void {
     const { onError } = this.options;
+    this.counters.failed(error);
     if (onError) attempt(() => onError(error, { stage, peer }), console.error);
     else console.error(error);
   }
@@ -110,12 +137,29 @@ class Core implements Host {
     this.report(new WSError("UNSUPPORTED", message), stage);
   }
 
-  async #shutDown(code: number, reason?: string): Promise<void> {
-    await this.registry.shutDown(code, reason, this.limits.closeTimeout);
+  #deliver(
+    namespace: string | undefined,
+    topic: string,
+    payload: Outgoing,
+    skip?: Subscriber,
+  ): void {
+    this.expiries.check();
+    this.counters.sent(payload.raw, this.topics.deliver(namespace, topic, payload, skip));
+  }
+
+  #close(code: number, reason: string | undefined, spreadOver = 0): Promise<void> {
+    checkRange("spreadOver", spreadOver, 0, MAX_INT32);
+    if (this.#shutdown && !spreadOver) this.registry.hurry();
+    return (this.#shutdown ??= this.#shutDown({ code, reason, spreadOver }));
+  }
+
+  async #shutDown(details: Parameters<Registry["shutDown"]>[0]): Promise<void> {
+    await this.registry.shutDown(details, this.limits.closeTimeout);
+    this.#delist?.();
     await this.#relay?.close(this.limits.closeTimeout);
   }
 }
 
-export function createCore(options: AdapterOptions): InternalCore {
-  return new Core(options);
+export function createCore(options: AdapterOptions, traits: CoreTraits = {}): InternalCore {
+  return new Core(options, traits);
 }

@@ -1,4 +1,5 @@
 import { createCore } from "./core.ts";
+import { withDefaults } from "./process.ts";
 import type { AdapterInstance, AdapterOptions } from "./types/options.ts";
 import type { Adapter, AdapterCore } from "./types/seam.ts";
 
@@ -15,7 +16,7 @@ export function defineWebSocketAdapter<
   prepare: (options: Options) => Options = (options) => options,
 ): Adapter<Instance, Options, Native> {
   return (options) => {
-    const given = prepare((options ?? {}) as Options);
+    const given = withDefaults(prepare((options ?? {}) as Options));
     return factory(given, createCore(given));
   };
 }

@@ -94,7 +94,7 @@ export class Tunnel {
     this.#hasClientOpened = true;
     if (!this.#onEnded) return this.#client.peer.close(INTERNAL_ERROR, "Upstream unavailable");
     if (this.#upstream.peer.readyState === CONNECTING) return;
-    this.#upstream.resume();
+    this.#upstream.intake?.resume();
     this.#startFlowing(this.#toClient);
   }
 
@@ -140,7 +140,7 @@ export class Tunnel {
   #onUpstreamOpen(): void {
     clearTimeout(this.#timer);
     if (this.#hasClientOpened) this.#startFlowing(this.#toUpstream);
-    else this.#upstream.pause();
+    else this.#upstream.intake?.pause();
   }
 
   #onUpstreamError(error: WSError): void {
@@ -171,7 +171,7 @@ export class Tunnel {
 
   #watchClient(): void {
     // A client that we have stopped reading is not idle.
-    if (this.#client.isPaused) this.#lastHeardAt = Date.now();
+    if (this.#client.intake?.isPaused) this.#lastHeardAt = Date.now();
     const left = this.#lastHeardAt + this.#options.clientIdleTimeout - Date.now();
     if (left > 0) this.#timer = setTimeout(() => this.#watchClient(), left);
     else this.#end({ source: "proxy", code: GOING_AWAY, reason: "Client idle" });

@@ -15,10 +15,17 @@ export function toBytes(data: string | Uint8Array): Uint8Array {
   return typeof data === "string" ? encodeText(data) : data;
 }
 
+const { Buffer } = globalThis as { Buffer?: { byteLength(text: string): number } };
+
+export function byteLength(data: string | Uint8Array): number {
+  if (typeof data !== "string") return data.length;
+  return Buffer ? Buffer.byteLength(data) : (/[^ -~]/.test(data) ? encodeText(data) : data).length;
+}
+
 /** Whether the data is over `limit` bytes. Text is encoded only when its length cannot tell. */
 export function exceeds(data: string | Uint8Array, limit: number): boolean {
   if (data.length > limit) return true;
-  return typeof data === "string" && data.length * 3 > limit && encodeText(data).length > limit;
+  return typeof data === "string" && data.length * 3 > limit && byteLength(data) > limit;
 }
 
 /** Cuts text to `limit` UTF-8 bytes, between characters. */

@@ -17,20 +17,24 @@ export interface Batch {
   messages: SyncMessage[];
 }
 
-export function encodeRow({ namespace, topic, data }: SyncMessage): string {
-  return JSON.stringify(
-    typeof data === "string"
-      ? [namespace, topic, data]
-      : [namespace, topic, toBase64(data), "base64"],
-  );
+export interface EncodedRow {
+  text: string;
+  once: string | undefined;
+}
+
+export function encodeRow({ namespace, topic, data, once }: SyncMessage): EncodedRow {
+  const content = typeof data === "string" ? [data] : [toBase64(data), "base64"];
+  return { text: JSON.stringify([namespace, topic, ...content]), once };
 }
 
 export function encodeRows(
   { id, sequence, previous, losses }: Omit<Batch, "messages">,
-  rows: string[],
+  rows: EncodedRow[],
 ): string {
-  const head = JSON.stringify({ anyws: VERSION, id, sequence, previous, losses });
-  return `${head.slice(0, -1)},"messages":[${rows.join()}]}`;
+  // Beside the rows, since a released reader refuses a row that has more.
+  const once = rows.some((row) => row.once) ? rows.map((row) => row.once ?? 0) : undefined;
+  const head = JSON.stringify({ anyws: VERSION, id, sequence, previous, losses, once });
+  return `${head.slice(0, -1)},"messages":[${rows.map((row) => row.text).join()}]}`;
 }
 
 export function encodeBatch(batch: Batch): string {
@@ -39,7 +43,7 @@ export function encodeBatch(batch: Batch): string {
 
 /** Throws, with the reason, on anything but a whole batch. */
 export function decodeBatch(text: string): Batch {
-  const { anyws, id, sequence, previous, losses, messages } = Object(JSON.parse(text));
+  const { anyws, id, sequence, previous, losses, once, messages } = Object(JSON.parse(text));
   if (typeof anyws !== "number") throw new Error("the data on the channel is not from anyws");
   if (anyws !== VERSION) throw new Error(`the envelope has the unknown version ${anyws}`);
   const isWhole =
@@ -49,6 +53,8 @@ export function decodeBatch(text: string): Batch {
   if (!isWhole) throw new Error("the envelope lacks a field");
   const batch: Batch = { id, sequence, losses, messages: messages.map(decodeRow) };
   if (Number.isSafeInteger(previous)) batch.previous = previous;
+  for (const [index, message] of Array.isArray(once) ? batch.messages.entries() : [])
+    if (typeof once[index] === "string") message.once = once[index];
   return batch;
 }
 

@@ -1,8 +1,8 @@
 import type { SyncMessage } from "../core/index.ts";
 import { exceeds } from "../support/bytes.ts";
+import { remember } from "../support/recent.ts";
 import { atTurnEnd, unref, waitAtMost } from "../support/timers.ts";
-import { encodeRow, encodeRows } from "./envelope.ts";
-import { remember } from "./senders.ts";
+import { type EncodedRow, encodeRow, encodeRows } from "./envelope.ts";
 
 /** What a waiting message costs beside its text, so that empty ones count too. */
 const MESSAGE_OVERHEAD = 64;
@@ -28,9 +28,8 @@ export interface PublisherOptions {
 }
 
 /** Encoded at once, so that the queue holds what it counts, and not what a text was cut from. */
-interface Row {
+interface Row extends EncodedRow {
   namespace: string;
-  text: string;
 }
 
 const sizeOf = (row: Row): number => row.text.length + MESSAGE_OVERHEAD;
@@ -67,7 +66,7 @@ export class Publisher {
     if (this.#isClosed) return this.#drop(1, "the driver is closed");
     if (this.#queueSize - (this.#giant ? sizeOf(this.#giant) : 0) > maxQueueSize)
       return this.#drop(1, "maxQueueSize is exceeded");
-    const row = { namespace: message.namespace, text: encodeRow(message) };
+    const row = { namespace: message.namespace, ...encodeRow(message) };
     if (exceeds(row.text, maxEnvelopeSize))
       return this.#drop(1, "one is over maxEnvelopeSize once it is encoded");
     if (sizeOf(row) > maxQueueSize / 2) this.#giant = row;
@@ -135,10 +134,10 @@ export class Publisher {
   /** Returns whether the broker took all of it. */
   async #sendBatch(batch: Row[]): Promise<boolean> {
     const { channel, channelFor, caughtUp } = this.#options;
-    const byChannel = new Map<string, string[]>();
-    for (const { namespace, text } of batch) {
-      const name = channelFor?.(namespace) ?? channel;
-      if (!byChannel.get(name)?.push(text)) byChannel.set(name, [text]);
+    const byChannel = new Map<string, Row[]>();
+    for (const row of batch) {
+      const name = channelFor?.(row.namespace) ?? channel;
+      if (!byChannel.get(name)?.push(row)) byChannel.set(name, [row]);
     }
     const results = await Promise.all(
       [...byChannel].map(([name, rows]) => this.#sendRows(name, rows)),
@@ -147,7 +146,7 @@ export class Publisher {
     return results.every(Boolean);
   }
 
-  async #sendRows(channel: string, rows: string[]): Promise<boolean> {
+  async #sendRows(channel: string, rows: Row[]): Promise<boolean> {
     const { id, channelFor, send, report } = this.#options;
     const head = {
       id,

@@ -1,7 +1,5 @@
+import { remember } from "../support/recent.ts";
 import type { Batch } from "./envelope.ts";
-
-/** Instances come and go, so only the most recently heard are remembered. */
-const MAX_SENDERS = 4096;
 
 /** What was last heard from each other instance, to tell a repeat and a loss. */
 export class Senders {
@@ -38,15 +36,4 @@ export class Senders {
   forget(channel: string): void {
     this.#sequences.delete(channel);
   }
-}
-
-/** Sets a value in a map that keeps only its most recent keys. */
-export function remember(
-  map: Map<string, number>,
-  key: string,
-  value: number,
-): Map<string, number> {
-  map.delete(key);
-  if (map.size >= MAX_SENDERS) map.delete(map.keys().next().value!);
-  return map.set(key, value);
 }

@@ -1,5 +1,6 @@
 // A Worker with routes for what a test cannot do from outside: evict an object, or publish into it.
 
+import { publish } from "anyws";
 import cloudflareAdapter from "anyws/adapters/cloudflare";
 import { DurableObject } from "cloudflare:workers";
 import { app } from "host:app";
@@ -65,6 +66,7 @@ const commands = {
   evict: () => unsafe.evictAllDurableObjects(),
   constructed: () => constructed,
   publish: (_env, ...list) => Promise.all(list.map((args) => ws.publish(...args))).then(() => null),
+  publishAnywhere: (_env, ...args) => publish(...args),
   callIn: (env, name, method) => env.$DurableObject.getByName(name)[method](),
   call: (env, method, ...args) => env.$DurableObject.getByName("crossws")[method](...args),
 };

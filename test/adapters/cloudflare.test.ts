@@ -66,6 +66,33 @@ describe.each(["cloudflare", "cloudflare-2025"].filter(isChosen))("%s", (runtime
   }
   const describePeer = async (client) => JSON.parse(await client.ask("describe"));
 
+  test("a session's end outlives hibernation, and keeps no object awake", async () => {
+    const server = await start({}, ({ log }) => ({
+      upgrade: ({ url }) => ({ expires: Date.now() + (url.endsWith("/soon") ? 1000 : 1e9) }),
+      open: (peer) => peer.subscribe("t"),
+      message: (peer) => peer.publish("t", peer.expires > Date.now(), { self: true }),
+      close: (_peer, { code }) => log(code),
+    }));
+    const [soon, later] = [await server.connect("/soon"), await server.connect("/")];
+    // An eviction would wait for a timer.
+    await server.evict();
+    await sleep(1000);
+    soon.send("unheard");
+    expect([(await soon.closed).code, soon.inbox.items, await server.next()]).toEqual([
+      3000,
+      [],
+      [3000],
+    ]);
+    expect(await later.ask("")).toBe("true");
+  });
+
+  test("the process-wide publish works from the Worker", async () => {
+    const server = await start();
+    const client = await server.connect();
+    await server.run("publishAnywhere", "t", "news");
+    expect(await client.next()).toBe("news");
+  });
+
   test.each([{}, { resolves: true }])("hibernation loses nothing, with %j", async (options) => {
     const server = await start(options);
     const client = await server.connect("/p?ns=chosen", {

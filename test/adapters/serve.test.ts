@@ -65,8 +65,8 @@ describe.each(["node", "bun", "deno", "cloudflare"])("%s", (runtime) => {
 
   test.each([
     ["GET", ""],
-    // Deno itself hides the body of a request that offers an upgrade.
-    ["POST", runtime === "deno" ? "" : "body"],
+    // Deno itself answers such a POST with 400.
+    ...(runtime === "deno" ? [] : [["POST", "body"]]),
   ])("a %s that offers h2c reaches fetch", async (method, body) => {
     const { port } = await start({ isInline: true });
     const headers = { upgrade: "h2c", connection: "Upgrade" };

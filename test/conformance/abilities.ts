@@ -14,6 +14,7 @@ export const lacking = {
   "slow transfer": ["node-on-bun", "bun-1.3", "deno", ...workerd],
   "stalled reader": ["deno", ...workerd],
   "stall detection": ["cloudflare"],
+  "timed expiry": ["cloudflare"],
   "large backlog": ["node-on-bun-1.3"],
   backlog: oldWorkerd,
   "upstream backlog": [...oldBun, ...oldWorkerd],

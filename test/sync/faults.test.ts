@@ -1,7 +1,7 @@
 // Faults that a client library does not report.
 import { setTimeout as sleep } from "node:timers/promises";
 import { pgsql, redis } from "anyws/sync";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { startPgbouncer, startPostgres, startRedis } from "../../harness/brokers.ts";
 import { redisCli } from "../../harness/redis-groups.ts";
 import { startFreezer } from "../support/freezer.ts";
@@ -18,10 +18,14 @@ beforeAll(async () => {
 });
 afterAll(() => Promise.all(Object.values(brokers).map((broker) => broker.remove())));
 
+/** A sender that was closed with a loss lingers, so each test has a channel of its own. */
+let channel;
+beforeEach(() => void (channel = crypto.randomUUID()));
+
 const ioredis = (port = brokers.redis.port, options?) =>
   redisClients["ioredis 6"].single(port, options);
 const onRedis = (options = {}, onError?) =>
-  instance(redis({ client: options.client ?? ioredis(), channel: "c", ...options }), onError);
+  instance(redis({ client: options.client ?? ioredis(), channel, ...options }), onError);
 
 test.runIf(hasRedis && hasPostgres)(
   "a frozen link is found within 20 seconds, and replaced",
@@ -64,7 +68,7 @@ describe.runIf(hasRedis)("Redis", () => {
     const peer = await a.connect();
     const send = (fields, text?) =>
       client.publish(
-        "c",
+        channel,
         JSON.stringify({
           anyws: 1,
           id: "x",
@@ -149,8 +153,8 @@ describe.runIf(hasRedis)("Redis", () => {
         user,
         "on",
         ">p",
-        "&c",
-        "&c:*",
+        `&${channel}`,
+        `&${channel}:*`,
         "+@connection",
         "+info",
         "+subscribe",

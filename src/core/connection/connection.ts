@@ -1,4 +1,4 @@
-import { exceeds } from "../../support/bytes.ts";
+import { byteLength } from "../../support/bytes.ts";
 import {
   GOING_AWAY,
   INTERNAL_ERROR,
@@ -13,6 +13,7 @@ import { textResponse } from "../../support/responses.ts";
 import { CLOSED, CLOSING, CONNECTING, OPEN } from "../../support/states.ts";
 import { deferHere, type Timer } from "../../support/timers.ts";
 import type { CloseDetails } from "../../support/types.ts";
+import { EXPIRED } from "../expiry.ts";
 import { HookQueue } from "../hooks/queue.ts";
 import { HookRunner } from "../hooks/runner.ts";
 import { defaultLimits } from "../limits.ts";
@@ -23,8 +24,10 @@ import type { LazyRequest, Transport } from "../types/seam.ts";
 import { Caller } from "../upgrade/caller.ts";
 import type { Verdict } from "../upgrade/negotiate.ts";
 import { PendingUpgrade } from "../upgrade/pending.ts";
-import { isHeartbeat, type Monitored } from "./heartbeat.ts";
+import type { Expiring } from "./expiries.ts";
+import { isHeartbeat } from "./heartbeat.ts";
 import type { Host } from "./host.ts";
+import { Intake } from "./intake.ts";
 import { CorePeer, type PeerOwner } from "./peer.ts";
 import { RateLimit } from "./rate.ts";
 import type { Registered } from "./registry.ts";
@@ -33,29 +36,24 @@ import { noSocket, Sender } from "./sender.ts";
 const UNMEASURED_BACKLOG =
   "This runtime cannot measure a socket's backlog, so maxBufferedAmount does not hold there";
 
-function canPause({ pause, canPause }: Transport): boolean {
-  return pause !== undefined && canPause !== false;
-}
-
 /** One client's life cycle. Its adapter reports events to it, and its Peer acts through it. */
-export class Connection implements InternalConnection, PeerOwner, Monitored, Registered {
+export class Connection implements InternalConnection, PeerOwner, Expiring, Registered {
   readonly core: Host;
   readonly caller: Caller;
   readonly keeper: Keeper | undefined;
   readonly peer: CorePeer = new CorePeer(this);
   readonly sender: Sender;
+  /** From the opening on. */
+  intake: Intake | undefined;
   readonly #isWebSocket: boolean;
   #state = CONNECTING;
   #transport = noSocket;
   #pending: PendingUpgrade | undefined;
-  /** From the opening on. */
   #runner!: HookRunner;
   #onEnded!: (details: CloseDetails) => void;
-  #rate: RateLimit | undefined;
   #closeDeadline: Timer | undefined;
   #fault: WSError | undefined;
-  #pauses = 0;
-  #wasHeard = false;
+  #wasShutDown = false;
   #wasClosedHere = false;
   #isSocketGone = false;
   #isCloseHookDone = false;
@@ -76,8 +74,8 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     return this.#transport;
   }
 
-  get isPaused(): boolean {
-    return this.#pauses > 0 && canPause(this.#transport);
+  get expires(): number | undefined {
+    return this.caller.expires;
   }
 
   get wasClosedHere(): boolean {
@@ -85,7 +83,8 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   }
 
   get hasRejectedPeer(): boolean {
-    return this.#wasClosedHere && !this.core.isClosed;
+    this.core.expiries.check();
+    return this.#wasClosedHere && !this.#wasShutDown;
   }
 
   get hasCalledCloseHook(): boolean {
@@ -97,17 +96,30 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   upgrade(): Promise<Verdict> {
     if (this.#state !== CONNECTING) return Promise.resolve(undefined);
     this.core.registry.add(this);
-    const pending = (this.#pending = new PendingUpgrade(this.core.limits.upgradeTimeout, () =>
-      this.#endUnopened(),
+    const pending = (this.#pending = new PendingUpgrade(
+      this.core.limits.upgradeTimeout,
+      (status) => {
+        if (status) this.core.counters.refused(status);
+        this.#endUnopened();
+      },
     ));
     return pending.start(this.core, this.caller, this.#isWebSocket);
   }
 
   open(transport: Transport): void {
-    // It timed out, or the adapter closed, while the engine completed the handshake.
-    if (this.#state !== CONNECTING) return transport.close(GOING_AWAY, "");
-    this.#attach(transport);
-    this.#runner.dispatch("open");
+    const { refusal } = this.caller;
+    if (this.#state === CONNECTING && !refusal) {
+      this.#attach(transport);
+      this.core.counters.totals.opens++;
+      return this.#runner.dispatch("open");
+    }
+    // Else it timed out, or the adapter closed, while the engine completed the handshake.
+    if (refusal) this.core.counters.refused("close");
+    this.#pending?.refuse(undefined);
+    this.keeper?.markEnded();
+    this.#transport = transport;
+    this.#startCloseDeadline();
+    transport.close(refusal?.code ?? GOING_AWAY, refusal?.reason ?? "");
   }
 
   restore(transport: Transport, saved: { id: string; topics: string[] }): void {
@@ -122,24 +134,21 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#transport = transport;
     this.sender.open(transport);
     this.#state = OPEN;
-    this.#runner = new HookRunner(
-      this,
-      this.caller.hooks,
-      core.options.ordered ? this.#newQueue() : undefined,
-    );
+    const { maxMessagesPerSecond: perSecond } = core.limits;
+    const rate = perSecond < Infinity ? new RateLimit(perSecond, core.stalls) : undefined;
+    // Its timer would keep a Durable Object awake.
+    if (rate && !this.keeper) core.stalls.start();
+    this.intake = new Intake(this, transport, rate);
+    const queue = core.options.ordered ? this.#newQueue() : undefined;
+    this.#runner = new HookRunner(this, this.caller.hooks, queue);
     // Whoever ends it or fills its backlog, its hooks must not run in their AsyncLocalStorage.
     this.#onEnded = deferHere((details) => this.#tellApp(details));
     this.#armDrainHook();
-    const { maxMessagesPerSecond } = core.limits;
-    if (maxMessagesPerSecond < Infinity) {
-      this.#rate = new RateLimit(maxMessagesPerSecond, core.stalls);
-      // Its timer would keep a Durable Object awake.
-      if (!this.keeper) core.stalls.start();
-    }
+    core.expiries.add(this);
     core.registry.add(this);
     core.registry.list(this.peer);
     if (transport.bufferedAmount === undefined) core.reportUnsupported(UNMEASURED_BACKLOG, "hook");
-    if (transport.ping) core.heartbeat.add(this);
+    if (transport.ping) core.heartbeat.add(this.intake);
   }
 
   // Hooks
@@ -176,18 +185,21 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   #newQueue(): HookQueue {
     // A paused engine still hands over the rest of its last read, whatever the limit is.
-    const floor = canPause(this.#transport) ? defaultLimits.maxBufferedAmount : 0;
-    return new HookQueue(this, Math.max(this.core.limits.maxBufferedAmount, floor));
+    const floor = this.intake!.canPause ? defaultLimits.maxBufferedAmount : 0;
+    return new HookQueue(this.intake!, Math.max(this.core.limits.maxBufferedAmount, floor));
   }
 
   // Receiving
 
   message(data: string | Uint8Array, isBinary: boolean): void {
+    const { core } = this;
+    core.expiries.check();
     if (this.#state !== OPEN) return;
-    this.#wasHeard = true;
-    if (exceeds(data, this.core.limits.maxPayload)) {
+    const bytes = byteLength(data);
+    core.counters.received(bytes);
+    if (bytes > core.limits.maxPayload) {
       this.#closeForLimit(TOO_BIG, "MESSAGE_TOO_BIG", "maxPayload");
-    } else if (this.#rate && !this.#rate.take(this.isPaused)) {
+    } else if (!this.intake!.admit()) {
       this.#closeForLimit(POLICY_VIOLATION, "RATE_LIMITED", "maxMessagesPerSecond");
     } else {
       const message = new IncomingMessage(this.peer, data, isBinary);
@@ -197,44 +209,16 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   }
 
   ping(data: Uint8Array): void {
-    this.#wasHeard = true;
+    this.intake?.noteControlFrame();
     // The engine queues a pong, so a client that pings and never reads builds a backlog.
     if (this.sender.hasRoom() && this.#runner.has("ping"))
       this.#runner.dispatch("ping", new Uint8Array(data));
   }
 
   pong(data: Uint8Array): void {
-    this.#wasHeard = true;
+    this.intake?.noteControlFrame();
     if (this.#state !== OPEN || !this.#runner.has("pong") || isHeartbeat(data)) return;
     this.#runner.dispatch("pong", new Uint8Array(data));
-  }
-
-  pause(): void {
-    if (this.#state !== OPEN || this.#pauses++ > 0) return;
-    this.#rate?.refill(false);
-    this.#transport.pause?.();
-  }
-
-  resume(): void {
-    if (this.#state !== OPEN || --this.#pauses > 0) return;
-    this.#wasHeard = true;
-    this.#rate?.refill(canPause(this.#transport));
-    this.#transport.resume?.();
-  }
-
-  wasHeard(): boolean {
-    const wasHeard = this.#wasHeard;
-    this.#wasHeard = false;
-    return wasHeard;
-  }
-
-  isMoving(): boolean {
-    return this.#transport.isMoving?.() ?? false;
-  }
-
-  isBacklogged(): boolean {
-    this.#transport.flush?.();
-    return this.sender.backlog > 0;
   }
 
   // Sending
@@ -258,6 +242,10 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#transport.close(details.code, details.reason);
   }
 
+  expire(): void {
+    this.sendClose(EXPIRED.code, EXPIRED.reason);
+  }
+
   closeForOverflow(): void {
     this.#closeForLimit(TRY_AGAIN_LATER, "BUFFER_OVERFLOW", "maxBufferedAmount");
   }
@@ -279,6 +267,7 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
 
   shutDown(code: number, reason?: string): void {
     this.#pending?.refuse(textResponse(503, "The server is shutting down"));
+    this.#wasShutDown ||= this.#state === OPEN;
     this.sendClose(code, reason);
   }
 
@@ -295,13 +284,16 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
   closing(code: number, reason: string): void {
     if (this.#state !== OPEN) return;
     this.#stopServing({ code, reason });
-    // The client's answer has to be read.
-    if (this.#pauses) this.#transport.resume?.();
+    this.intake!.readOn();
+    this.#startCloseDeadline();
+  }
+
+  #startCloseDeadline(): void {
     this.#closeDeadline = setTimeout(() => this.cut(), this.core.limits.closeTimeout);
   }
 
   closed(code: number = LOST, reason = ""): void {
-    if (this.#pending) this.#pending.refuse(new Response(null, { status: 400 }));
+    if (this.#pending) this.#pending.abandon();
     else if (this.#state === CONNECTING) this.#endUnopened();
     this.#stopServing({ code, reason });
     this.#isSocketGone = true;
@@ -323,7 +315,10 @@ export class Connection implements InternalConnection, PeerOwner, Monitored, Reg
     this.#state = CLOSING;
     this.sender.close();
     this.core.registry.markClosing(this);
-    this.core.heartbeat.remove(this);
+    this.intake!.end();
+    this.core.heartbeat.remove(this.intake!);
+    this.core.expiries.remove(this);
+    this.core.counters.closed(details.code);
     // Engines differ in when they report a close. Hooks hear of it next, but never mid-call.
     this.#onEnded(details);
   }

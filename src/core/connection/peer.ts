@@ -2,6 +2,7 @@ import { toBytes } from "../../support/bytes.ts";
 import { WSError } from "../../support/errors.ts";
 import { OPEN } from "../../support/states.ts";
 import { kConnection } from "../connection-of.ts";
+import { toEpoch } from "../expiry.ts";
 import { toPayload } from "../messages/payload.ts";
 import { Subscriptions } from "../pubsub/subscriptions.ts";
 import type { Keeper } from "../types/internal.ts";
@@ -14,12 +15,13 @@ import type {
 } from "../types/peer.ts";
 import type { Transport } from "../types/seam.ts";
 import { Caller } from "../upgrade/caller.ts";
+import type { Expiring } from "./expiries.ts";
 import type { Host } from "./host.ts";
 import { PeerSocket } from "./peer-socket.ts";
 import type { Sender } from "./sender.ts";
 
 /** What a Peer acts through. */
-export interface PeerOwner {
+export interface PeerOwner extends Expiring {
   readonly core: Host;
   readonly caller: Caller;
   readonly keeper: Keeper | undefined;
@@ -100,6 +102,24 @@ export class CorePeer implements Peer {
     return this.#subscriptions.names;
   }
 
+  get expires(): number | undefined {
+    return this.#connection.expires;
+  }
+
+  set expires(time: Date | number | undefined) {
+    const connection = this.#connection;
+    const { expiries } = connection.core;
+    const expires = toEpoch(time);
+    // A session that has ended stays so.
+    expiries.check();
+    if (connection.state !== OPEN) return;
+    expiries.remove(connection);
+    connection.caller.agree({ expires });
+    expiries.add(connection);
+    connection.keeper?.saveSoon();
+    expiries.check();
+  }
+
   get readyState(): number {
     return this.#connection.state;
   }
@@ -138,7 +158,13 @@ export class CorePeer implements Peer {
 
   send(data: unknown, options?: SendOptions): boolean {
     const connection = this.#connection;
-    return connection.state === OPEN && connection.sender.send(toPayload(data, options));
+    const { core } = connection;
+    core.expiries.check();
+    if (connection.state !== OPEN) return false;
+    const payload = toPayload(data, options);
+    if (!connection.sender.send(payload)) return false;
+    core.counters.sent(payload.raw, 1);
+    return true;
   }
 
   publish(topic: string, data: unknown, options?: SendOptions & { self?: boolean }): void {

@@ -1,6 +1,7 @@
 import { invalidOption } from "../../support/options.ts";
 import { isRefusal } from "../../support/responses.ts";
 import { connectionOf } from "../connection-of.ts";
+import { toEpoch } from "../expiry.ts";
 import type {
   Hooks,
   PeerHookName,
@@ -85,13 +86,18 @@ function mergeUpgrades(owners: Partial<Hooks>[]): Hooks["upgrade"] {
     for (const owner of owners) {
       const result = await owner.upgrade!(request);
       if (!result) continue;
-      if (isRefusal(result) || result.handled) return result;
+      if (isRefusal(result) || result.handled || result.close) return result;
       Object.assign(context, result.context);
       for (const [name, value] of new Headers(result.headers)) {
         if (name === "sec-websocket-protocol") merged.protocol = value;
         else if (name === "set-cookie") headers.append(name, value);
         else headers.set(name, value);
       }
+      merged.expires = Math.min(
+        toEpoch(merged.expires) ?? Infinity,
+        toEpoch(result.expires) ?? Infinity,
+      );
+      if (merged.expires <= Date.now()) return { expires: merged.expires };
       merged.protocol = result.protocol ?? merged.protocol;
       merged.namespace = result.namespace ?? merged.namespace;
       merged.perMessageDeflate = result.perMessageDeflate ?? merged.perMessageDeflate;

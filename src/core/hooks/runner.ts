@@ -9,7 +9,7 @@ import { HookQueue } from "./queue.ts";
 
 export interface HookTarget {
   readonly peer: Peer;
-  readonly core: Pick<InternalCore, "report">;
+  readonly core: Pick<InternalCore, "report" | "counters">;
   readonly keeper: Pick<Keeper, "aroundHook"> | undefined;
   readonly hasRejectedPeer: boolean;
   closeForOverflow(): void;
@@ -66,6 +66,7 @@ export class HookRunner {
     const run = async (): Promise<void> => {
       this.#hasCalledClose = true;
       // A client's fault goes to the hook alone: in `onError`, any client could fill the log.
+      if (fault) this.#target.core.counters.failed(fault);
       if (fault) void this.run("error", fault);
       await this.run("close", details);
       onDone();
@@ -92,6 +93,7 @@ export class HookRunner {
   }
 
   report(error: WSError): void {
+    this.#target.core.counters.failed(error);
     if (this.#hooks.error) void this.run("error", error);
     else this.#target.core.report(error, "hook", this.#peer);
   }

@@ -1,4 +1,5 @@
 import { wrapError, WSError } from "../../support/errors.ts";
+import { remember } from "../../support/recent.ts";
 import { attempt, waitAtMost } from "../../support/timers.ts";
 import { toPayload } from "../messages/payload.ts";
 import type { Outgoing } from "../types/seam.ts";
@@ -19,21 +20,32 @@ interface Member {
 export class Relay {
   readonly driver: SyncDriver;
   readonly #events: RelayEvents;
+  readonly #latest = new Map<string, number>();
   readonly #joined = new WeakSet<Member>();
 
   constructor(sync: SyncAdapter, events: RelayEvents) {
     this.#events = events;
     this.driver = sync({ id: crypto.randomUUID(), report: this.#report });
-    const deliver = ({ namespace, topic, data }: SyncMessage): void =>
-      events.deliver(fromWire(namespace), topic, toPayload(data));
+    const deliver = ({ namespace, topic, data, once }: SyncMessage): void => {
+      if (!once || this.isNews(once)) events.deliver(fromWire(namespace), topic, toPayload(data));
+    };
     this.#guard("subscribe", () =>
       this.driver.subscribe((message) => void this.#guard("delivery", () => deliver(message))),
     );
   }
 
-  publish(namespace: string | undefined, topic: string, payload: Outgoing): void {
-    const message = { namespace: toWire(namespace), topic, data: payload.keep().data };
+  publish(namespace: string | undefined, topic: string, payload: Outgoing, once?: string): void {
+    const message: SyncMessage = { namespace: toWire(namespace), topic, data: payload.keep().data };
+    if (once) message.once = once;
     this.#guard("publish", () => this.driver.publish(message));
+  }
+
+  /** Notes a publish that may come several times. Each way keeps the order, so its count tells. */
+  isNews(once: string): boolean {
+    const [origin = "", count] = once.split(":");
+    if (Number(count) <= (this.#latest.get(origin) ?? 0)) return false;
+    remember(this.#latest, origin, Number(count));
+    return true;
   }
 
   async join(member: Member): Promise<void> {

@@ -34,6 +34,10 @@ export interface UpgradeResult<Context extends object = object> {
   /** Its properties are copied to `peer.context`. */
   context?: Context;
   perMessageDeflate?: boolean | PerMessageDeflateOptions;
+  /** When the session ends, as a Date or in epoch milliseconds. The peer is then closed with 3000. */
+  expires?: Date | number;
+  /** Refuses with a Close frame, whose code a browser shows. The default code is 1008. */
+  close?: Partial<CloseDetails>;
   /** The hook took the socket over; the adapter leaves it alone. */
   handled?: boolean;
   /** Refuses the upgrade with this response. */

@@ -17,6 +17,8 @@ export interface Terms {
   readonly namespace: string;
   readonly protocol: string;
   readonly hooks: Partial<Hooks>;
+  /** In epoch milliseconds. */
+  readonly expires: number | undefined;
 }
 
 export interface InternalConnection extends AdapterConnection {
@@ -28,7 +30,8 @@ export interface InternalConnection extends AdapterConnection {
   };
   readonly keeper: Keeper | undefined;
   readonly sender: Backlog;
-  readonly isPaused: boolean;
+  /** From the opening on. */
+  readonly intake: Reading | undefined;
   /** The app or a limit ended it, and not the other side. */
   readonly wasClosedHere: boolean;
   /** Messages that still wait are then not handled. A shutdown is no verdict on the peer. */
@@ -44,7 +47,10 @@ export interface InternalConnection extends AdapterConnection {
   /** A queue for this peer's work, which stops reading while calls wait. `close` waits for it. */
   createQueue(): WorkQueue;
   closeForOverflow(): void;
-  /** Calls nest: reading goes on when each `pause` has had its `resume`. */
+}
+
+export interface Reading {
+  readonly isPaused: boolean;
   pause(): void;
   resume(): void;
 }
@@ -78,14 +84,27 @@ export interface InternalConnectOptions extends ConnectOptions {
   keeper?: Keeper;
 }
 
+export interface CoreTraits {
+  /** A timer would keep it from sleeping. */
+  hibernates?: boolean;
+  /** The process-wide `publish` leaves it out. */
+  isHidden?: boolean;
+}
+
 export interface InternalCore extends AdapterCore {
   readonly options: AdapterOptions;
   readonly hooks: Partial<Hooks>;
   readonly isClosed: boolean;
+  readonly counters: {
+    sent(data: string | Uint8Array, peers: number): void;
+    failed(error: WSError): void;
+  };
+  /** `check` closes the peers whose session has ended. */
+  readonly expiries: { check(): void };
   /** Upgrading or open. */
   readonly connections: ReadonlySet<{ readonly peer: Peer }>;
   connect(request: Request | LazyRequest, options?: InternalConnectOptions): InternalConnection;
   report(error: WSError, stage: ErrorContext["stage"], peer?: Peer): void;
   /** Another set of peers, which does not repeat what this one has reported once. */
-  createSibling(options: AdapterOptions): InternalCore;
+  createSibling(options: AdapterOptions, traits?: CoreTraits): InternalCore;
 }

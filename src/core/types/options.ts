@@ -2,6 +2,7 @@ import { WSError } from "../../support/errors.ts";
 import type { MaybePromise } from "../../support/types.ts";
 import type { Hooks, PerMessageDeflateOptions, ResolveHooks } from "./hooks.ts";
 import type { Peer, SendOptions } from "./peer.ts";
+import type { AdapterStats } from "./stats.ts";
 import type { SyncAdapter, SyncDriver } from "./sync.ts";
 
 export interface Limits {
@@ -65,11 +66,19 @@ export interface AdapterPublishOptions extends SendOptions {
   namespace?: string;
 }
 
+export interface CloseOptions {
+  /** Milliseconds across which peers are closed, in random order. A later call without it ends that. */
+  spreadOver?: number;
+}
+
 export interface AdapterInstance {
   /** Open peers by namespace. */
   readonly peers: Map<string, Set<Peer>>;
   readonly publish: (topic: string, data: unknown, options?: AdapterPublishOptions) => void;
   /** Refuses new upgrades, closes every peer and waits for that. A second call waits too. */
-  readonly close: (code?: number, reason?: string) => Promise<void>;
+  readonly close: (code?: number, reason?: string, options?: CloseOptions) => Promise<void>;
+  readonly stats: () => AdapterStats;
+  /** In this process. Without a namespace, over all of them. */
+  readonly subscriberCount: (topic: string, options?: { namespace?: string }) => number;
   readonly sync?: SyncDriver;
 }

@@ -40,6 +40,9 @@ export interface Peer<Context extends object = object, Native = unknown> {
   readonly websocket: PeerWebSocket;
   /** The engine's own objects. */
   readonly native: Native;
+  /** When the session ends, in epoch milliseconds. Set it to refresh, or to `undefined` for no end. */
+  get expires(): number | undefined;
+  set expires(time: Date | number | undefined);
 
   /**
    * Strings go as text, buffers and views as binary, a Message as it came, and anything else as

@@ -5,6 +5,8 @@ export interface SyncMessage {
   namespace: string;
   topic: string;
   data: string | Uint8Array;
+  /** Pass it on. By it a receiver tells the copies of one publish that several adapters relayed. */
+  once?: string;
 }
 
 export type SyncStage = "subscribe" | "publish" | "delivery";

@@ -1,3 +1,4 @@
+import type { CloseDetails } from "../../support/types.ts";
 import { connectionOf, kConnection } from "../connection-of.ts";
 import type { Hooks, UpgradeRequest } from "../types/hooks.ts";
 import type { Terms } from "../types/internal.ts";
@@ -13,6 +14,8 @@ export class Caller implements Terms {
   #namespace = "";
   #protocol = "";
   #hooks: Partial<Hooks>;
+  #expires: number | undefined;
+  #refusal: CloseDetails | undefined;
   #context: PeerContext | undefined;
   #abort: AbortController | undefined;
   #isGone = false;
@@ -45,6 +48,15 @@ export class Caller implements Terms {
     return this.#hooks;
   }
 
+  get expires(): number | undefined {
+    return this.#expires;
+  }
+
+  /** The handshake completes only to tell the client this. */
+  get refusal(): CloseDetails | undefined {
+    return this.#refusal;
+  }
+
   get isGone(): boolean {
     return this.#isGone;
   }
@@ -75,10 +87,16 @@ export class Caller implements Terms {
     return this.#abort.signal;
   }
 
-  agree({ namespace, protocol, hooks }: Partial<Terms>): void {
+  agree(terms: Partial<Terms>): void {
+    const { namespace, protocol, hooks } = terms;
+    if ("expires" in terms) this.#expires = terms.expires;
     this.#namespace = namespace ?? this.#namespace;
     this.#protocol = protocol ?? this.#protocol;
     this.#hooks = hooks ?? this.#hooks;
+  }
+
+  refuseWith(details: CloseDetails): void {
+    this.#refusal = details;
   }
 
   markGone(): void {

@@ -1,5 +1,7 @@
+import { POLICY_VIOLATION, sendableClose } from "../../support/close-codes.ts";
 import { wrapError } from "../../support/errors.ts";
 import { isRefusal, textResponse, toRefusal } from "../../support/responses.ts";
+import { EXPIRED, toEpoch } from "../expiry.ts";
 import { composeHooks, hasHooks } from "../hooks/compose.ts";
 import type { Hooks, UpgradeResult } from "../types/hooks.ts";
 import type { InternalCore } from "../types/internal.ts";
@@ -46,7 +48,8 @@ export function answerFailure(gate: Pick<Gate, "report">, thrown: unknown): Prom
 
 async function negotiate(gate: Gate, caller: Caller, isWebSocket: boolean): Promise<Verdict> {
   const { head } = caller;
-  const { allowedOrigins, resolve, getNamespace, perMessageDeflate } = gate.options;
+  const { allowedOrigins, resolve, getNamespace, handleProtocols, perMessageDeflate, sync } =
+    gate.options;
 
   const malformed = isWebSocket && checkHandshake(head);
   if (malformed) return malformed;
@@ -71,15 +74,27 @@ async function negotiate(gate: Gate, caller: Caller, isWebSocket: boolean): Prom
   const result: UpgradeResult = (await caller.hooks.upgrade?.(caller.request)) || {};
   if (isRefusal(result)) throw result;
   if (result.handled) return undefined;
-  if (result.context) Object.assign(caller.context, result.context);
-  caller.agree({ namespace: String(result.namespace ?? caller.namespace) });
-
+  const expires = toEpoch(result.expires);
+  const close = result.close ?? (expires! <= Date.now() ? EXPIRED : undefined);
   const headers = result.headers && new Headers(result.headers);
-  const chosen = result.protocol ?? headers?.get("sec-websocket-protocol");
-  caller.agree({ protocol: await chooseProtocol(gate, caller, chosen) });
-  if (!caller.isGone) await gate.joinRelay(caller);
+  const offered = offeredProtocols(head);
+  let protocol = result.protocol ?? headers?.get("sec-websocket-protocol");
+  if (close) {
+    caller.refuseWith(sendableClose(close.code ?? POLICY_VIOLATION, close.reason));
+    // A browser that is given none of its subprotocols fails the handshake, and shows no code.
+    protocol ||= offered[0];
+  } else {
+    if (result.context) Object.assign(caller.context, result.context);
+    caller.agree({ namespace: String(result.namespace ?? caller.namespace), expires });
+    if (offered.length > 0)
+      protocol ??= (await handleProtocols?.(new Set(offered), caller.request)) || "";
+  }
+  if (protocol && !offered.includes(protocol))
+    throw new Error(`the client did not offer the subprotocol ${JSON.stringify(protocol)}`);
+  caller.agree({ protocol: protocol || "" });
+  if (sync && !close && !caller.isGone) await gate.joinRelay(caller);
   return {
-    headers: [...(headers ?? [])].filter(([name]) => !isHandshakeHeader(name)),
+    headers: headers ? [...headers].filter(([name]) => !isHandshakeHeader(name)) : [],
     protocol: caller.protocol,
     perMessageDeflate: result.perMessageDeflate ?? perMessageDeflate,
   };
@@ -96,15 +111,4 @@ export async function resolveHooks(
     return hasHooks(hooks) ? composeHooks(hooks, resolved) : resolved;
   if (hasHooks(hooks)) return hooks;
   throw textResponse(404, "No WebSocket route");
-}
-
-async function chooseProtocol(gate: Gate, caller: Caller, chosen?: string | null): Promise<string> {
-  const offered = offeredProtocols(caller.head);
-  const { handleProtocols } = gate.options;
-  const protocol =
-    chosen ?? (offered.length > 0 && (await handleProtocols?.(new Set(offered), caller.request)));
-  if (protocol && !offered.includes(protocol)) {
-    throw new Error(`the client did not offer the subprotocol ${JSON.stringify(protocol)}`);
-  }
-  return protocol || "";
 }

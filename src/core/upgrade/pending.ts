@@ -6,11 +6,11 @@ import { decide, type Gate, type Verdict } from "./negotiate.ts";
 /** An upgrade from its request until the socket opens, under a deadline. */
 export class PendingUpgrade {
   readonly #deadline: Timer;
-  readonly #onRefused: () => void;
+  readonly #onRefused: (status?: number) => void;
   #answer: ((verdict: Verdict) => void) | undefined;
   #isOver = false;
 
-  constructor(timeout: number, onRefused: () => void) {
+  constructor(timeout: number, onRefused: (status?: number) => void) {
     this.#onRefused = onRefused;
     this.#deadline = setTimeout(
       () => this.refuse(textResponse(503, "The upgrade timed out")),
@@ -34,7 +34,13 @@ export class PendingUpgrade {
     if (this.#isOver) return;
     this.complete();
     this.#answer?.(response);
-    this.#onRefused();
+    this.#onRefused(response?.status);
+  }
+
+  /** The client has left. Its answer is only for the server, which needs one. */
+  abandon(): void {
+    this.#answer?.(new Response(null, { status: 400 }));
+    this.refuse(undefined);
   }
 
   complete(): void {

@@ -1,0 +1,56 @@
+// What all adapters of a process share, also when a bundler has loaded several copies of this
+// package. Copies may differ in version, so these shapes may only grow.
+import type { AdapterOptions, AdapterPublishOptions } from "./types/options.ts";
+
+export interface SharedPublish {
+  topic: string;
+  data: string | Uint8Array;
+  options: AdapterPublishOptions | undefined;
+  /** Set if it may reach another instance by several ways. */
+  once: string | undefined;
+}
+
+export interface Enlisted {
+  /** Its way to peers outside this process, if it has one. */
+  readonly route: unknown;
+  /** Of the adapters with one route, only the first gets `usesRoute`. */
+  publishShared(publish: SharedPublish, usesRoute: boolean): unknown;
+}
+
+interface Ref {
+  deref(): Enlisted | undefined;
+}
+
+interface Process {
+  defaults?: AdapterOptions;
+  readonly adapters: Set<Ref>;
+  sweepAt: number;
+}
+
+export function thisProcess(): Process {
+  const holder = globalThis as Record<symbol, Process | undefined>;
+  return (holder[Symbol.for("anyws.process.1")] ??= { adapters: new Set(), sweepAt: 64 });
+}
+
+export function liveAdapters(): Enlisted[] {
+  const { adapters } = thisProcess();
+  return [...adapters].flatMap((ref) => ref.deref() ?? (adapters.delete(ref), []));
+}
+
+/** Lets `publish` reach an adapter while something else holds it. Returns the way to end that. */
+export function enlist(adapter: Enlisted): () => void {
+  const process = thisProcess();
+  // A Worker with a compatibility date before 2025-05-05 has no WeakRef.
+  const ref = "WeakRef" in globalThis ? new WeakRef(adapter) : { deref: () => adapter };
+  if (process.adapters.add(ref).size > process.sweepAt) process.sweepAt = liveAdapters().length * 2;
+  return () => void process.adapters.delete(ref);
+}
+
+export function withDefaults<Options extends AdapterOptions>(options: Options): Options {
+  const { defaults } = thisProcess();
+  if (!defaults) return options;
+  const own = Object.entries(options).filter(([, value]) => value !== undefined);
+  // Hooks may be the methods of a class.
+  const sameKind = Object.create(Object.getPrototypeOf(options));
+  return Object.assign(sameKind, defaults, Object.fromEntries(own));
+}
