@@ -101,7 +101,8 @@ function createBunAdapter(options: BunOptions, core: AdapterCore): BunAdapter {
         await new Promise<void>((resolve) => atTurnEnd(resolve));
       const isUpgraded = offeringOnly(verdict.protocol, request.headers, (restoreOffer) => {
         const data: SocketData = { connection, server, restoreOffer, transport: undefined };
-        return server.upgrade(request, { headers: new Headers(verdict.headers), data });
+        const headers = verdict.headers.length > 0 ? new Headers(verdict.headers) : undefined;
+        return server.upgrade(request, { headers: headers as Headers, data });
       });
       if (isUpgraded) return undefined;
       connection.closed();

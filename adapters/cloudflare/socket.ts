@@ -63,5 +63,5 @@ export function onClose(
 
 /** No close event follows an error. */
 export function onError(connection: InternalConnection, error: unknown): void {
-  endWithFault(connection, error instanceof Error ? error : new Error(String(error)));
+  endWithFault(connection, error instanceof Error ? error : String(error));
 }

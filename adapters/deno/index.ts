@@ -46,7 +46,7 @@ function listen(socket: DenoSocket, connection: AdapterConnection, idleTimeout: 
   socket.onerror = (event) => {
     // The close events that follow an error carry codes that no client sent.
     stopListening();
-    endWithFault(connection, new Error((event as ErrorEvent).message));
+    endWithFault(connection, (event as ErrorEvent).message ?? "");
   };
   socket.onclose = ({ code, reason }) => {
     stopListening();

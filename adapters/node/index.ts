@@ -54,7 +54,7 @@ function createNodeAdapter(options: NodeOptions = {}): NodeAdapter {
         stopWatching().off("error", ignore);
         const transport = new (transportFor(socket))(connection, ws, socket, request, deflation);
         connection.open(transport);
-        if (!webRequest && !isWorthKeeping(request)) transport.shrinkRequest(parsed);
+        if (!webRequest && !isWorthKeeping(request)) transport.shrinkRequest(parsed.compact());
       });
     } catch (cause) {
       core.report(

@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { ParsedRequest } from "../shared/lazy-request.ts";
 
-let pristine: IncomingMessage | undefined;
+let usualKeys: Set<string> | undefined;
 
 export function parseRequest(request: IncomingMessage): ParsedRequest {
   const { method = "GET", url = "/", headers, socket } = request;
@@ -16,9 +16,13 @@ export function parseRequest(request: IncomingMessage): ParsedRequest {
  * something, such as session middleware, has added to it. Any other can be rebuilt.
  */
 export function isWorthKeeping(request: IncomingMessage): boolean {
-  const blank = (pristine ??= new IncomingMessage(undefined as never));
-  const isAdded = (key: string): boolean => !(key in blank) && key !== "parser";
-  return request.constructor !== IncomingMessage || Object.keys(request).some(isAdded);
+  const usual = (usualKeys ??= new Set([
+    ...Object.keys(new IncomingMessage(undefined as never)),
+    "parser",
+  ]));
+  return (
+    request.constructor !== IncomingMessage || Object.keys(request).some((key) => !usual.has(key))
+  );
 }
 
 export function rebuildRequest(parsed: ParsedRequest, socket: Duplex): IncomingMessage {

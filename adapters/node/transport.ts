@@ -175,13 +175,13 @@ function onPong(this: WebSocket, data: Buffer): void {
 
 function onError(this: WebSocket, error: Error): void {
   // ws has begun to close with the right code by now. Bun's version does not say which it sent.
-  if (ownsSockets) connectionOf(this).error(error, closeCodeFor(error));
+  if (ownsSockets) connectionOf(this).error(error, closeCodeFor(error.message));
   else endWithFault(connectionOf(this), error);
 }
 
 function onClose(this: WebSocket, code: number, reason: Buffer): void {
   // An older Bun names a fault only in the reason.
-  if (code === LOST && reason?.length) endWithFault(connectionOf(this), new Error(String(reason)));
+  if (code === LOST && reason?.length) endWithFault(connectionOf(this), String(reason));
   else connectionOf(this).closed(code, String(reason));
 }
 

@@ -59,7 +59,7 @@ export abstract class CorkedTransport<
 > implements Member {
   readonly connection: AdapterConnection;
   readonly native: Socket;
-  readonly server: unknown;
+  readonly #server: unknown;
   protected topics: Set<NativeTopic> | undefined;
   readonly #settings: EngineSettings;
   #first: Outgoing | undefined;
@@ -77,7 +77,7 @@ export abstract class CorkedTransport<
     settings: EngineSettings,
     server: unknown,
   ) {
-    this.server = server;
+    this.#server = server;
     this.connection = connection;
     this.native = socket;
     this.#settings = settings;
@@ -87,6 +87,10 @@ export abstract class CorkedTransport<
   protected abstract write(message: Outgoing, compress: boolean): boolean;
 
   protected abstract publish(topic: string, message: Outgoing, compress: boolean): void;
+
+  get server(): unknown {
+    return this.#server;
+  }
 
   get isClosed(): boolean {
     return this.#isClosed;
@@ -193,7 +197,7 @@ export abstract class CorkedTransport<
     for (const topic of this.topics ?? []) topic.delete(this);
     this.#discard();
     // Both engines report every fault as 1006, and name it in the reason.
-    if (code === LOST) endWithFault(this.connection, new Error(reason));
+    if (code === LOST) endWithFault(this.connection, reason);
     else this.connection.closed(code || NO_STATUS, reason);
   }
 

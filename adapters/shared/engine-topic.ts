@@ -25,8 +25,8 @@ export class NativeTopic implements EngineTopic {
 
   add(transport: Transport): boolean {
     const member = transport as unknown as Member;
-    if (member.isClosed || !member.server || member.server !== (this.#server ??= member.server))
-      return false;
+    const { server } = member;
+    if (member.isClosed || !server || server !== (this.#server ??= server)) return false;
     this.#members.add(member);
     member.join(this);
     return true;

@@ -12,8 +12,10 @@ export function copyRequest(request: UWSRequest, isSecure: boolean): ParsedReque
   let isWellFormed = true;
   request.forEach((name, text) => {
     // The engine decodes values as UTF-8, but Headers holds bytes.
-    const value = Buffer.from(text).toString("latin1");
-    isWellFormed &&= TOKEN.test(name) && !["\0", "\r", "\n"].some((bad) => value.includes(bad));
+    const isPlain = !/[^ -~]/.test(text);
+    const value = isPlain ? text : Buffer.from(text).toString("latin1");
+    isWellFormed &&=
+      TOKEN.test(name) && (isPlain || !["\0", "\r", "\n"].some((bad) => value.includes(bad)));
     const separator = name === "cookie" ? "; " : ", ";
     headers[name] = name in headers ? headers[name] + separator + value : value;
   });
@@ -25,9 +27,11 @@ export function copyRequest(request: UWSRequest, isSecure: boolean): ParsedReque
 
 /** In the short form that other runtimes give. The engine's own text is fully expanded. */
 export function addressOf(response: UWSResponse): string | undefined {
-  const bytes = Buffer.from(response.getRemoteAddress());
+  const bytes = new Uint8Array(response.getRemoteAddress());
   if (bytes.length !== 16) return bytes.join(".") || undefined;
-  const address = bytes.toString("hex").replace(/(.{4})(?!$)/g, "$1:");
+  const address = Buffer.from(bytes)
+    .toString("hex")
+    .replace(/(.{4})(?!$)/g, "$1:");
   return new SocketAddress({ address, family: "ipv6" }).address;
 }
 

@@ -38,6 +38,10 @@ const SENT = 1;
 const SHARED_COMPRESSOR = 1;
 
 class UWSTransport extends CorkedTransport<UWSSocket & UWSPubSub> implements Transport<UWSSocket> {
+  override get server(): unknown {
+    return routeOf(super.server as object);
+  }
+
   protected write({ raw, isBinary }: Outgoing, compress: boolean): boolean {
     return this.native.send(raw, isBinary, compress) === SENT;
   }
@@ -66,7 +70,7 @@ function copyOf(data: ArrayBuffer): Uint8Array {
 
 /** The engine copies user data onto its socket object. */
 type OpenSocket = UWSSocket &
-  UWSPubSub & { connection: AdapterConnection; route: unknown; transport: UWSTransport };
+  UWSPubSub & { connection: AdapterConnection; context: object; transport: UWSTransport };
 
 function withEngineLimits(options: UWSOptions): UWSOptions {
   requireRuntime("node");
@@ -108,8 +112,9 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions, core: AdapterCor
       writeHead(response, 101, "", verdict.headers);
       const key = request.get("sec-websocket-key")!;
       const offer = verdict.perMessageDeflate !== false && request.get("sec-websocket-extensions");
-      const data = { connection, route: routeOf(context), transport: undefined };
+      const data = { connection, context, transport: undefined };
       response.upgrade(data, key, verdict.protocol, offer || "", context);
+      request.compact();
     });
   }
 
@@ -123,7 +128,7 @@ function createUWSAdapter({ uws = {}, ...options }: UWSOptions, core: AdapterCor
     idleTimeout: settings.idleTimeout,
     upgrade,
     open(socket: OpenSocket) {
-      socket.transport = new UWSTransport(socket.connection, socket, settings, socket.route);
+      socket.transport = new UWSTransport(socket.connection, socket, settings, socket.context);
       socket.connection.open(socket.transport);
     },
     message(socket: OpenSocket, data, isBinary) {

@@ -11,6 +11,7 @@ import { attempt, isThenable } from "../support/timers.ts";
 import type { MaybePromise } from "../support/types.ts";
 import { EventError } from "./error.ts";
 import type { Handler } from "./files.ts";
+import { type Failure, Outcome } from "./outcome.ts";
 import { describeIssues, type Schema, validate } from "./schema.ts";
 import type { EventDefinitions, EventLimits } from "./types.ts";
 import { type Id, type Incoming, parseEvent } from "./wire.ts";
@@ -57,8 +58,8 @@ export function createRouter(
       );
     }
     const connection = connectionOf(peer)!;
-    const state = states.get(peer) ?? { queue: connection.createQueue(), inFlight: 0 };
-    states.set(peer, state);
+    let state = states.get(peer)!;
+    if (!state) states.set(peer, (state = { queue: connection.createQueue(), inFlight: 0 }));
     if (state.queue.isFull) return connection.closeForOverflow();
     if (id !== undefined && state.inFlight >= maxInFlight) {
       return sendError(
@@ -67,21 +68,20 @@ export function createRouter(
         new EventError("TOO_MANY_REQUESTS", `At most ${maxInFlight} requests may be in flight`),
       );
     }
-    // The promise lets the core report a failure.
-    return new Promise((resolve, reject) => {
-      if (id !== undefined) state.inFlight++;
-      const finish = (failure?: { cause: unknown }): void => {
-        if (id !== undefined) state.inFlight--;
-        if (failure) sendError(peer, id, failure.cause);
-        if (!failure || failure.cause instanceof EventError) resolve(undefined);
-        else reject(failure.cause);
-      };
-      if (!state.queue.isBusy) return state.queue.push(() => start(peer, route, event, finish), 0);
+    if (id !== undefined) state.inFlight++;
+    const outcome = new Outcome();
+    const finish = (failure?: Failure): void => {
+      if (id !== undefined) state.inFlight--;
+      if (failure) sendError(peer, id, failure.cause);
+      outcome.settle(failure?.cause instanceof EventError ? undefined : failure);
+    };
+    if (state.queue.isBusy) {
       // Parsed data may take twenty times the room of its text, so only the text waits.
       event.data = undefined;
       const parse = (): Incoming => parseEvent(rawData, maxEventSize) as Incoming;
       state.queue.push(() => start(peer, route, parse(), finish), rawData.length + EVENT_OVERHEAD);
-    });
+    } else state.queue.push(() => start(peer, route, event, finish), 0);
+    return outcome.asResult();
   }
 
   return { message };
@@ -92,7 +92,7 @@ function start(
   peer: Peer,
   route: Route,
   { id, data }: Incoming,
-  finish: (failure?: { cause: unknown }) => void,
+  finish: (failure?: Failure) => void,
 ): unknown {
   const fail = (cause: unknown): void => finish({ cause });
   const reply = (result: unknown): MaybePromise<void> => {

@@ -37,7 +37,9 @@ export function parseEvent(
   const isId = Number.isFinite(id) || (typeof id === "string" && id.length <= MAX_ID_LENGTH);
   if (id !== undefined && !isId) return invalid("id: expected a number or a short string");
   if (typeof name !== "string") return invalid("name: expected a string", id);
-  if (isDeeperThan(MAX_DEPTH, data)) return invalid(`data: nested more than ${MAX_DEPTH} deep`, id);
+  // Each level takes two brackets.
+  if (text.length > MAX_DEPTH * 2 && isDeeperThan(MAX_DEPTH, data))
+    return invalid(`data: nested more than ${MAX_DEPTH} deep`, id);
   return { id, name, data };
 }
 

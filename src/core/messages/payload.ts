@@ -73,7 +73,10 @@ function toJsonText(data: unknown): string {
     [Symbol.asyncIterator]: iterate,
   } = data as Record<PropertyKey, unknown>;
   // JSON would turn a promise, a Blob or a stream into "{}".
-  const isDeferred = [then, arrayBuffer, iterate].some((member) => typeof member === "function");
+  const isDeferred =
+    typeof then === "function" ||
+    typeof arrayBuffer === "function" ||
+    typeof iterate === "function";
   let text: string | undefined;
   try {
     if (!isDeferred) text = JSON.stringify(data);

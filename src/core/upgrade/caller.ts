@@ -5,6 +5,13 @@ import type { Terms } from "../types/internal.ts";
 import type { PeerContext } from "../types/peer.ts";
 import type { LazyRequest } from "../types/seam.ts";
 
+/** One getter for all: with one of its own, a request holds its connection until a full collection. */
+const callersSignal = {
+  get(this: Request): AbortSignal {
+    return connectionOf(this)!.peer.signal;
+  },
+};
+
 /** Who is connecting, and on what terms. It outlives the upgrade. */
 export class Caller implements Terms {
   readonly remoteAddress: string | undefined;
@@ -64,9 +71,7 @@ export class Caller implements Terms {
   get request(): UpgradeRequest {
     if ("toRequest" in this.#head) {
       // Node keeps a signal that was given to the constructor until some time after collection.
-      this.#head = Object.defineProperty(this.#head.toRequest(), "signal", {
-        get: () => this.signal,
-      });
+      this.#head = Object.defineProperty(this.#head.toRequest(), "signal", callersSignal);
     }
     const request = this.#head as UpgradeRequest;
     if (!connectionOf(request)) {

@@ -6,7 +6,8 @@ import type { RequestHead } from "../types/seam.ts";
 export const TOKEN: RegExp = /^[\w!#$%&'*+.^`|~-]+$/;
 
 export function splitList(header: string | null | undefined): string[] {
-  return (header ?? "")
+  if (!header) return [];
+  return header
     .split(",")
     .map((item) => item.trim())
     .filter(Boolean);
@@ -16,10 +17,6 @@ export function offeredProtocols(request: RequestHead): string[] {
   return splitList(request.headers.get("sec-websocket-protocol"));
 }
 
-function hasToken(request: RequestHead, header: string, token: string): boolean {
-  return splitList(request.headers.get(header)?.toLowerCase()).includes(token);
-}
-
 export function wantsWebSocket(request: RequestHead): boolean {
   return request.headers.get("upgrade")?.toLowerCase() === "websocket";
 }
@@ -27,7 +24,10 @@ export function wantsWebSocket(request: RequestHead): boolean {
 /** The refusal for a request that is not the opening handshake of RFC 6455, section 4.2.1. */
 export function checkHandshake(request: RequestHead): Response | undefined {
   const { headers } = request;
-  if (!wantsWebSocket(request) || !hasToken(request, "connection", "upgrade")) {
+  if (
+    !wantsWebSocket(request) ||
+    !/(^|,)\s*upgrade\s*(,|$)/i.test(headers.get("connection") ?? "")
+  ) {
     return textResponse(426, "Expected a WebSocket upgrade", { upgrade: "websocket" });
   }
   if (request.method !== "GET") return textResponse(405, "Expected GET", { allow: "GET" });
@@ -38,7 +38,8 @@ export function checkHandshake(request: RequestHead): Response | undefined {
     return textResponse(400, "Invalid Sec-WebSocket-Key");
   }
   const offered = offeredProtocols(request);
-  if (new Set(offered).size < offered.length || !offered.every((name) => TOKEN.test(name))) {
+  const hasRepeats = offered.length > 1 && new Set(offered).size < offered.length;
+  if (hasRepeats || !offered.every((name) => TOKEN.test(name))) {
     return textResponse(400, "Invalid Sec-WebSocket-Protocol");
   }
   return undefined;
@@ -52,7 +53,11 @@ export function parseTarget(request: RequestHead): URL | undefined {
 }
 
 function parseUrl(text: string): URL | undefined {
-  return URL.canParse(text) ? new URL(text) : undefined;
+  try {
+    return new URL(text);
+  } catch {
+    return undefined;
+  }
 }
 
 export function validateOrigins(allowed: AllowedOrigins | undefined): void {
