@@ -4,8 +4,8 @@ import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { defineBuildConfig } from "unbuild";
 
-const adapters = ["node", "uws", "bun", "deno", "cloudflare", "sse", "memory"];
-const servers = ["node", "bun", "deno", "cloudflare"];
+const adapters = ["node", "uws", "bun", "deno", "cloudflare", "sse", "memory", "vercel", "bunny"];
+const servers = ["node", "bun", "deno", "cloudflare", "bunny"];
 
 const entries = {
   index: "src/index",
@@ -15,7 +15,7 @@ const entries = {
   events: "src/events/index",
   client: "src/client/index",
   "websocket/sse": "src/websocket/sse",
-  server: "src/server/index",
+  server: "adapters/shared/server",
   ...Object.fromEntries(servers.map((name) => [`server/${name}`, `adapters/${name}/server`])),
   websocket: "src/websocket/index",
   "websocket/node": "adapters/node/websocket",

@@ -1,11 +1,7 @@
 // Loads with more than one process. Only the CPU time of those under test counts.
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { findProgram, freePort, startRedis } from "../harness/brokers.ts";
+import { findProgram, startRedis } from "../harness/brokers.ts";
 import { launch } from "../harness/launch.ts";
+import { startNginx } from "../harness/nginx.ts";
 import { appFor, contender, SERVER_CORE, startPinned } from "./contenders.ts";
 import { relayLoads, talk } from "./loads.ts";
 import type { Contender } from "./measure.ts";
@@ -25,57 +21,28 @@ export async function startProxies(): Promise<Contender[]> {
   for (const library of libraries) {
     const app = `import { createWebSocketProxy } from "${library}";
       import { WebSocket } from "ws";
-      const options = { target: "ws://127.0.0.1:${upstream.port}" };
+      const options = { target: "ws://127.0.0.1:${upstream.port}", headers: { cookie: "session=proxy" } };
       // Node 20 has no global WebSocket for crossws to dial with.
       export const app = { hooks: createWebSocketProxy(${library === "anyws" ? "options" : "{ ...options, WebSocket }"}) };`;
     proxies.push(contender(library, await startPinned("node", { app, library })));
   }
-  const nginx = findProgram("nginx");
-  if (nginx) proxies.push(await startNginx(nginx, upstream.port));
+  if (findProgram("nginx")) proxies.push(await startNginxProxy(upstream.port));
   return [alsoStopping(proxies[0]!, upstream.stop), ...proxies.slice(1)];
 }
 
-async function startNginx(program: string, upstreamPort: number): Promise<Contender> {
-  const port = await freePort();
-  const folder = mkdtempSync(join(tmpdir(), "anyws-nginx-"));
-  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
-    (name) => `${name}_temp_path ${folder};`,
-  );
-  writeFileSync(
-    join(folder, "nginx.conf"),
-    `daemon off; master_process off; pid ${folder}/pid; error_log stderr notice; events {}
-    http {
-      access_log off; ${temporary.join(" ")}
-      server {
-        listen 127.0.0.1:${port};
-        location / {
-          proxy_pass http://127.0.0.1:${upstreamPort};
-          proxy_http_version 1.1;
-          proxy_buffer_size 64k; proxy_buffers 4 64k;
-          proxy_set_header Upgrade $http_upgrade;
-          proxy_set_header Connection upgrade;
-        }
-      }
-    }`,
-  );
-  const [command, ...args] = [
-    ...SERVER_CORE,
-    program,
-    "-e",
-    "stderr",
-    "-c",
-    join(folder, "nginx.conf"),
-  ];
-  const child = spawn(command!, args, { stdio: ["ignore", "ignore", "pipe"] });
-  process.on("exit", () => child.kill());
-  // Its first notice comes once the port is open.
-  await once(child.stderr, "data");
-  const stop = async (): Promise<void> => {
-    child.kill();
-    await once(child, "close");
-    rmSync(folder, { recursive: true });
-  };
-  return { name: "nginx", ports: [port], pids: [child.pid!], stop };
+async function startNginxProxy(upstreamPort: number): Promise<Contender> {
+  const settings = (address: string): string => `server {
+    listen ${address};
+    location / {
+      proxy_pass http://127.0.0.1:${upstreamPort};
+      proxy_http_version 1.1;
+      proxy_buffer_size 64k; proxy_buffers 4 64k;
+      proxy_set_header Upgrade $http_upgrade;
+      proxy_set_header Connection upgrade;
+    }
+  }`;
+  const { port, pid, stop } = await startNginx(settings, SERVER_CORE);
+  return { name: "nginx", ports: [port], pids: [pid], stop };
 }
 
 /** Two instances on one Redis, with a room's clients split between them; and one with no Redis. */

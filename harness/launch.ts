@@ -59,7 +59,7 @@ export async function launch(name: RuntimeName, options: LaunchOptions): Promise
       DENO_NO_UPDATE_CHECK: "1",
       DO_NOT_TRACK: "1",
       NO_COLOR: "1",
-      ...(runtime.host === "uws" && { NODE_PATH: install("uws") }),
+      ...(runtime.library && { NODE_PATH: install(runtime.library) }),
       ...(options.ca && { DENO_CERT: join(folder, "ca.pem") }),
       ...options.env,
     },
@@ -117,7 +117,8 @@ function commandFor(runtime: Runtime, options: LaunchOptions, folder: string): s
     return [binary(program), "serve", config, "--experimental", "--control-fd=3"];
   }
   const run = engine === "deno" ? ["run", "--allow-all", "--no-lock"] : [];
-  return [binary(program), ...run, ...(options.engineArgs ?? []), join(folder, "main.mjs")];
+  const args = [...(runtime.args ?? []), ...(options.engineArgs ?? [])];
+  return [binary(program), ...run, ...args, join(folder, "main.mjs")];
 }
 
 function readPort(child: ChildProcess, exited: Promise<unknown>, options: LaunchOptions) {

@@ -8,6 +8,9 @@ export interface Runtime {
   program?: string;
   /** The file in hosts/ that mounts an app. */
   host: string;
+  /** What the host requires, from tools.mjs. */
+  library?: string;
+  args?: string[];
   compatibilityDate?: string;
   /** Whether workerd binds the class `Sockets` as `$DurableObject`. */
   isDurable?: boolean;
@@ -22,7 +25,7 @@ export const runtimes = {
   node: { engine: "node", host: "node" },
   "node-on-bun": { engine: "bun", host: "node" },
   "node-on-deno": { engine: "deno", host: "node" },
-  uws: { engine: "node", host: "uws" },
+  uws: { engine: "node", host: "uws", library: "uws" },
   bun: { engine: "bun", host: "bun" },
   deno: { engine: "deno", host: "deno" },
   cloudflare: { ...current, isDurable: true },
@@ -30,6 +33,8 @@ export const runtimes = {
   worker: current,
   "worker-2025": old,
   sse: { engine: "node", host: "sse" },
+  vercel: { engine: "node", host: "vercel", library: "vercel" },
+  bunny: { engine: "deno", host: "bunny", args: ["--unstable-no-legacy-abort"] },
   "bun-1.3": { engine: "bun", program: "bun-1.3", host: "bun" },
   "node-on-bun-1.3": { engine: "bun", program: "bun-1.3", host: "node" },
   "deno-2.4": { engine: "deno", program: "deno-2.4", host: "deno" },
@@ -50,8 +55,8 @@ export function gcArgs(name: RuntimeName): string[] {
 
 /** What has to be installed for a runtime, if anything. */
 export function programOf(name: RuntimeName): string | undefined {
-  const { engine, program = engine, host }: Runtime = runtimes[name];
-  return host === "uws" ? "uws" : program === "node" ? undefined : program;
+  const { engine, program = engine, library }: Runtime = runtimes[name];
+  return library ?? (program === "node" ? undefined : program);
 }
 
 export function workerdConfig(runtime: Runtime, folder: string, port: number, ca?: string): string {

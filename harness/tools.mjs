@@ -24,6 +24,7 @@ const programs = {
   "node-22": `${nodeBuild}@22`,
   "node-24": `${nodeBuild}@24`,
   uws: "@trufflesuite/uws-js-unofficial@20.30.0-unofficial.0",
+  vercel: "vercel@64.0.2",
   oxlint: "oxlint@1.98.0",
   oxfmt: "oxfmt@0.83.0",
 };
@@ -40,14 +41,22 @@ export function install(name) {
     fs.mkdirSync(draft, { recursive: true });
     try {
       for (const [file, text] of Object.entries(files)) fs.writeFileSync(join(draft, file), text);
-      const command = files["package-lock.json"] ? "ci" : "install";
-      execSync(`npm ${command} --prefix . --no-audit --no-fund`, { cwd: draft, stdio: "pipe" });
+      execSync(commandFor(name), { cwd: draft, stdio: "pipe" });
       if (!fs.existsSync(folder)) fs.renameSync(draft, folder);
     } finally {
       fs.rmSync(draft, { recursive: true, force: true });
     }
   }
   return join(folder, "node_modules");
+}
+
+function commandFor(name) {
+  // One file of it is needed, and none of its many dependencies.
+  if (name === "vercel") {
+    const unpack = "tar -xzf vercel-*.tgz -C node_modules/vercel --strip-components 1";
+    return `npm pack ${programs.vercel} && mkdir -p node_modules/vercel && ${unpack}`;
+  }
+  return `npm ${name === "libraries" ? "ci" : "install"} --prefix . --no-audit --no-fund`;
 }
 
 function manifestOf(name) {

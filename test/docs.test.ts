@@ -19,7 +19,9 @@ test.each([
   ["docs/limits.md", ["src/core"], 8],
   ["docs/proxy.md", ["src/proxy"], 3],
   ["docs/scaling.md", ["src/sync"], 1],
-  ["docs/events.md", ["src/events", "src/client", "adapters/sse"], 9],
+  ["docs/events.md", ["src/events"], 2],
+  ["docs/client.md", ["src/client"], 6],
+  ["docs/sse.md", ["adapters/sse"], 1],
 ])("the defaults in %s are those in the code", (page, folders, count) => {
   const source = sourcesIn(...folders);
   const rows = rowsOf(page).filter(

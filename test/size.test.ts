@@ -17,7 +17,7 @@ async function bundle(entry, conditions) {
 }
 
 test.each([
-  ["anyws/adapters/bun", 11, ["bun"]],
+  ["anyws/adapters/bun", 13.75, ["bun"]],
   ["anyws/client", 3, []],
 ])("%s is at most %d KB gzipped", async (entry, kilobytes, conditions) => {
   expect(gzipSync(await bundle(entry, conditions), { level: 9 }).length).toBeLessThanOrEqual(

@@ -2,7 +2,7 @@ import { serve as serveHttp } from "srvx/bun";
 import { createServerEntry } from "../../src/server/plugin.ts";
 import createAdapter, { type BunAdapter } from "./index.ts";
 
-export type { ServeOptions, WebSocketServer } from "../../src/server/plugin.ts";
+export type { ServeOptions, ServerWSOptions, WebSocketServer } from "../../src/server/plugin.ts";
 
 export const { plugin, serve } = createServerEntry<BunAdapter>({
   name: "bun",

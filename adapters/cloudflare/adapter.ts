@@ -18,6 +18,7 @@ import { isThenable } from "../../src/support/timers.ts";
 import type { MaybePromise } from "../../src/support/types.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgradeAlone } from "./lone.ts";
+import { type RelayedOptions, RemotePublisher } from "./remote.ts";
 import { refuseAsOverloaded, Room } from "./room.ts";
 import { Rooms } from "./rooms.ts";
 import { bindingNameOf, findStub, namespaceOf } from "./routing.ts";
@@ -47,6 +48,7 @@ export function createCloudflareAdapter(
   const rooms = new Rooms();
   /** Calls on one stub keep their order, so publishes made in one go share it. */
   const stubsInUse = new Map<string | undefined, MaybePromise<DurableStub | undefined>>();
+  const remote = new RemotePublisher();
   let env = globalEnv;
   if (sync)
     worker.reportUnsupported("`sync` is ignored: a Durable Object joins the peers", "subscribe");
@@ -112,13 +114,15 @@ export function createCloudflareAdapter(
     publish(topic, data, given) {
       checkTopic(topic);
       const payload = toPayload(data, given).keep();
+      if ((given as RelayedOptions | undefined)?.isRelayed)
+        return Promise.resolve(running().publish(topic, payload, given));
       const found = stubForPublish(given?.namespace);
       // Inside the object itself, a call by RPC would fall behind later sends.
       const room = isThenable(found) ? undefined : rooms.runningAs(found?.id?.toString());
       if (room) return Promise.resolve(room.core.instance.publish(topic, payload, given));
       const delivered = Promise.resolve(found)
         .then((stub) =>
-          stub ? stub.webSocketPublish!(topic, payload.data, given) : reportNoBinding(),
+          stub ? remote.publish(stub, topic, payload.data, given) : reportNoBinding(),
         )
         .catch((cause) =>
           worker.report(wrapError("SYNC_FAILED", "publish failed", cause), "publish"),

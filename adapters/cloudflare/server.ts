@@ -3,7 +3,7 @@ import { createServerEntry } from "../../src/server/plugin.ts";
 import { createCloudflareAdapter } from "./adapter.ts";
 import type { CloudflareDurableAdapter, WorkerContext } from "./types.ts";
 
-export type { ServeOptions, WebSocketServer } from "../../src/server/plugin.ts";
+export type { ServeOptions, ServerWSOptions, WebSocketServer } from "../../src/server/plugin.ts";
 
 /** What srvx adds to a request stays in the Worker, so the object adds it again. */
 function asSrvxRequest(request: Request, env: unknown, context: WorkerContext): void {

@@ -1,25 +1,17 @@
 import {
   type Adapter,
-  type AdapterConnection,
   type AdapterCore,
   type AdapterInstance,
   type AdapterOptions,
   defineWebSocketAdapter,
-  onMessage,
 } from "../../src/core/index.ts";
-import { LOST } from "../../src/support/close-codes.ts";
 import { CONNECTING } from "../../src/support/states.ts";
-import { endWithFault } from "../shared/fault.ts";
 import { handledResponse } from "../shared/fetch.ts";
-import { offeringOnly } from "../shared/offer.ts";
 import { onlyOn } from "../shared/runtime.ts";
-import { type DenoSocket, DenoTransport } from "./transport.ts";
+import { accept, keepHeaders, type Upgrade, type Upgraded } from "./accept.ts";
 
 declare const Deno: {
-  upgradeWebSocket(
-    request: Request,
-    options: { idleTimeout: number; protocol: string | undefined },
-  ): { socket: DenoSocket; response: Response };
+  upgradeWebSocket(request: Request, options: Parameters<Upgrade>[0]): Upgraded;
 };
 
 export interface DenoOptions extends AdapterOptions {}
@@ -32,43 +24,12 @@ export interface DenoAdapter extends AdapterInstance {
   ) => Promise<Response>;
 }
 
-function listen(socket: DenoSocket, connection: AdapterConnection, idleTimeout: number): void {
-  const transport = new DenoTransport(socket);
-  const stopListening = (): void => {
-    socket.onopen = socket.onmessage = socket.onerror = socket.onclose = null;
-    transport.stopIdleTimer();
-  };
-  // A hundredth of the timeout, by which a silent peer's ping and end may then come early.
-  transport.restartIdleTimerAtMostEvery(idleTimeout * 10);
-  socket.binaryType = "arraybuffer";
-  socket.onopen = () => connection.open(transport);
-  socket.onmessage = ({ data }) => onMessage(connection, data);
-  socket.onerror = (event) => {
-    // The close events that follow an error carry codes that no client sent.
-    stopListening();
-    endWithFault(connection, (event as ErrorEvent).message ?? "");
-  };
-  socket.onclose = ({ code, reason }) => {
-    stopListening();
-    connection.closed(code || LOST, reason);
-  };
-}
-
-function addHeaders(response: Response, headers: [string, string][], core: AdapterCore): void {
-  try {
-    for (const [name, value] of headers) response.headers.append(name, value);
-  } catch {
-    core.reportUnsupported("This Deno cannot add headers to a 101, so they are dropped", "upgrade");
-  }
-}
-
 function createDenoAdapter(_options: DenoOptions, core: AdapterCore): DenoAdapter {
   return {
     ...core.instance,
 
     async handleUpgrade(request, info) {
-      // Deno's own headers throw once the request has been answered.
-      Object.defineProperty(request, "headers", { value: new Headers(request.headers) });
+      keepHeaders(request);
       const connection = core.connect(request, { remoteAddress: info?.remoteAddr?.hostname });
       // It rejects if the client leaves. Reading `request.signal` would make Deno print a warning.
       info?.completed?.catch(
@@ -76,18 +37,9 @@ function createDenoAdapter(_options: DenoOptions, core: AdapterCore): DenoAdapte
       );
       const verdict = await connection.upgrade();
       if (!verdict || !("protocol" in verdict)) return verdict ?? handledResponse();
-      try {
-        const { idleTimeout } = core.limits;
-        const { socket, response } = offeringOnly(verdict.protocol, request.headers, () =>
-          Deno.upgradeWebSocket(request, { idleTimeout, protocol: verdict.protocol || undefined }),
-        );
-        addHeaders(response, verdict.headers, core);
-        listen(socket, connection, idleTimeout);
-        return response;
-      } catch (error) {
-        connection.closed();
-        throw error;
-      }
+      return accept(core, connection, verdict, (settings) =>
+        Deno.upgradeWebSocket(request, settings),
+      ).response;
     },
   };
 }

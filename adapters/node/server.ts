@@ -4,10 +4,10 @@ import type { ServerRequest } from "srvx";
 import { NodeRequest, serve as serveHttp } from "srvx/node";
 import type { LazyRequest } from "../../src/core/index.ts";
 import { createServerEntry } from "../../src/server/plugin.ts";
-import createAdapter, { type NodeAdapter } from "./index.ts";
+import createAdapter, { type NodeAdapter, type NodeOptions } from "./index.ts";
 import { serveWithoutUpgrade } from "./plain-request.ts";
 
-export type { ServeOptions, WebSocketServer } from "../../src/server/plugin.ts";
+export type { ServeOptions, ServerWSOptions, WebSocketServer } from "../shared/server.ts";
 
 /** srvx's request only imitates the platform's, so `new Request(request)` throws on it. */
 function withRealRequest(request: ServerRequest): ServerRequest & LazyRequest {
@@ -22,7 +22,7 @@ function withRealRequest(request: ServerRequest): ServerRequest & LazyRequest {
 const isWebSocket = (req: IncomingMessage): boolean =>
   req.headers.upgrade?.toLowerCase() === "websocket";
 
-export const { plugin, serve } = createServerEntry<NodeAdapter>({
+export const { plugin, serve } = createServerEntry<NodeAdapter, NodeOptions>({
   name: "node",
   createAdapter,
   serveHttp,

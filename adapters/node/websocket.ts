@@ -1,4 +1,5 @@
 import { type ClientOptions, WebSocket as WsClient } from "ws";
+import { kProgress } from "../../src/support/progress.ts";
 import type { WebSocketConstructor } from "../../src/websocket/index.ts";
 import { ownClient } from "./own-client.ts";
 
@@ -11,6 +12,18 @@ class WsSocket extends WsClient {
     this.binaryType = "blob" as "arraybuffer";
     // An error that nobody listens for must not end the process.
     this.on("error", () => {});
+  }
+
+  /** Its `bufferedAmount` counts a message until all of that has left. */
+  get [kProgress](): number {
+    const { _socket: socket } = this as {
+      _socket?: { bytesRead: number; _handle?: { writeQueueSize?: number } };
+    };
+    return (
+      (socket?.bytesRead ?? 0) +
+      this.bufferedAmount -
+      (socket?._handle?.writeQueueSize ?? this.bufferedAmount)
+    );
   }
 }
 

@@ -6,7 +6,7 @@ import {
   defineWebSocketAdapter,
 } from "../../src/core/index.ts";
 import { formatEvent, OPEN_EVENT } from "../../src/sse/event-stream.ts";
-import { PROTOCOL_HEADER, TOKEN_HEADER } from "../../src/sse/post-body.ts";
+import { CROSSWS_HEADER, PROTOCOL_HEADER, TOKEN_HEADER } from "../../src/sse/post-body.ts";
 import { checkRange, MAX_INT32 } from "../../src/support/options.ts";
 import { textResponse } from "../../src/support/responses.ts";
 import { handledResponse } from "../shared/fetch.ts";
@@ -65,7 +65,10 @@ function createSSEAdapter(options: SSEOptions, core: AdapterCore): SSEAdapter {
       connection.peer.signal.addEventListener("abort", () => byToken.delete(token));
     }
     transport.write(
-      formatEvent(JSON.stringify({ token, protocol: verdict.protocol }), { event: OPEN_EVENT }),
+      formatEvent(
+        JSON.stringify({ token, protocol: verdict.protocol, keepAlive: keepAliveOf(options) }),
+        { event: OPEN_EVENT },
+      ),
     );
     connection.open(transport);
 
@@ -77,7 +80,9 @@ function createSSEAdapter(options: SSEOptions, core: AdapterCore): SSEAdapter {
   }
 
   async function post(request: Request): Promise<Response> {
-    const transport = byToken.get(request.headers.get(TOKEN_HEADER) ?? "");
+    const transport = byToken.get(
+      request.headers.get(TOKEN_HEADER) ?? request.headers.get(CROSSWS_HEADER) ?? "",
+    );
     if (!transport) return textResponse(403, "No stream has this token");
     if (transport.isPosting) return textResponse(409, "Wait for the answer to the previous POST");
     transport.isPosting = true;

@@ -1,10 +1,13 @@
 import { EventError } from "../events/error.ts";
+import { toJson } from "../events/json.ts";
 import { PROBE } from "../events/probe.ts";
 import type { EventDefinitions } from "../events/types.ts";
-import { createLink } from "./link.ts";
+import { type Inner, kInner, type WireEvent } from "./inner.ts";
+import { createLink, FIRST_STATE, type Send, startTimer } from "./link.ts";
 import type {
   Client,
   ClientOptions,
+  ClientSender,
   ClientState,
   ClientUrl,
   RawData,
@@ -12,7 +15,7 @@ import type {
 } from "./types.ts";
 
 export { EventError };
-export type { Client, ClientOptions, ClientState, RequestOptions } from "./types.ts";
+export type { Client, ClientOptions, ClientSender, ClientState, RequestOptions } from "./types.ts";
 
 /** A message that has not been sent, or a request that has not been answered. */
 interface Outgoing {
@@ -24,6 +27,8 @@ type Listener = (value: never) => void;
 
 const STATE = Symbol();
 const RAW = Symbol();
+const EVENT = Symbol();
+const SOCKET = Symbol();
 
 /** The caller may reuse a buffer, and a view would hold on to all of one. */
 function ownData(data: RawData): RawData {
@@ -34,22 +39,31 @@ function ownData(data: RawData): RawData {
 /** A WebSocket client that reconnects. Give it `typeof yourEvents` for typed events. */
 export function createClient<
   E extends { definitions: EventDefinitions } = { definitions: EventDefinitions },
->(url: ClientUrl, options: ClientOptions = {}): Client<E["definitions"]> {
-  const { timeout: defaultTimeout = 10_000, maxQueued = 1000 } = options;
+>(url: ClientUrl, options: ClientOptions<E["definitions"]> = {}): Client<E["definitions"]> {
+  const { timeout: defaultTimeout = 10_000, maxQueued = 1000, queuePerSecond = Infinity } = options;
   const listeners = new Map<unknown, Set<Listener>>();
   const queue = new Set<Outgoing>();
-  const requests = new Map<number, Outgoing>();
+  const requests = new Map<unknown, Outgoing>();
   let lastId = 0;
   /** Until the app uses events, the server may be one that does not speak them. */
   let usesEvents = false;
+  /** Set while `onOpen` runs up to its first await. */
+  let sendAhead: Send | undefined;
+  let pacer: ReturnType<typeof startTimer>;
 
   function listen(key: unknown, listener: Listener): () => void {
     const group = listeners.get(key) ?? new Set();
+    link.start();
     listeners.set(key, group.add(listener));
     return () => void group.delete(listener);
   }
 
-  function notify(key: unknown, value: unknown): void {
+  function listenToEvents(key: unknown, listener: Listener): () => void {
+    usesEvents = true;
+    return listen(key, listener);
+  }
+
+  function notify(key: unknown, value?: unknown): void {
     for (const listener of new Set(listeners.get(key))) {
       try {
         listener(value as never);
@@ -60,24 +74,44 @@ export function createClient<
   }
 
   function post(outgoing: Outgoing): void {
-    const { status } = link.state;
-    if (status === "open") return link.send(outgoing.data);
-    if (status === "closed") throw new EventError("CLOSED", "The client is closed");
+    link.start();
+    if (sendAhead) return sendAhead(outgoing.data);
+    if (link.isUsable() && queue.size === 0) return link.send(outgoing.data);
+    if (link.state.status === "closed") throw new EventError("CLOSED", "The client is closed");
     if (queue.size >= maxQueued)
       throw new EventError("QUEUE_FULL", `${maxQueued} messages are already waiting`);
     outgoing.data = ownData(outgoing.data);
     queue.add(outgoing);
   }
 
+  function flush(): void {
+    clearTimeout(pacer);
+    for (const outgoing of queue) {
+      if (!link.isUsable()) return;
+      queue.delete(outgoing);
+      try {
+        link.send(outgoing.data);
+      } catch (error) {
+        if (outgoing.settle) outgoing.settle(error);
+        else link.update({ lastError: error as Error });
+      }
+      if (queuePerSecond < Infinity && queue.size > 0)
+        return void (pacer = startTimer(flush, 1000 / queuePerSecond));
+    }
+  }
+
   function encode(name: string, data: unknown, id?: number): string {
     usesEvents = true;
-    return JSON.stringify({ id, name, data });
+    return toJson({ id, name, data }, (why) => new EventError("INVALID_DATA", why));
   }
 
   function onEvent(text: string): void {
     try {
-      const { id, name, data, error } = JSON.parse(text);
+      const event: WireEvent = JSON.parse(text);
+      const { id, name, data, error, room } = event;
       const failure = error && new EventError(error.code, error.message);
+      notify(EVENT, event);
+      if (room !== undefined && listeners.has(EVENT)) return;
       if (name !== undefined) notify(name, data);
       else if (id !== undefined) requests.get(id)?.settle!(failure, data);
       else if (failure) link.update({ lastError: failure });
@@ -86,18 +120,63 @@ export function createClient<
     }
   }
 
-  const link = createLink(url, options, {
+  function senderOn(deliver: (outgoing: Outgoing) => void): ClientSender<E["definitions"]> {
+    return {
+      send: (data) => deliver({ data }),
+      emit: (name: string, data?: unknown) => deliver({ data: encode(name, data) }),
+      request: (
+        name: string,
+        data?: unknown,
+        { timeout = defaultTimeout, signal }: RequestOptions = {},
+      ) =>
+        new Promise<never>((resolve, reject) => {
+          // React Native's signals have no reason, and no throwIfAborted.
+          const reason = (): unknown => signal!.reason ?? new EventError("ABORTED", "Aborted");
+          if (signal?.aborted) throw reason();
+          const id = ++lastId;
+          const request: Outgoing = { data: encode(name, data, id), settle };
+          deliver(request);
+          const onAbort = (): void => settle(reason());
+          const timer = startTimer(
+            () => settle(new EventError("TIMEOUT", `No reply to "${name}"`)),
+            timeout,
+          );
+          signal?.addEventListener("abort", onAbort);
+          requests.set(id, request);
+
+          function settle(error?: unknown, reply?: unknown): void {
+            clearTimeout(timer);
+            signal?.removeEventListener("abort", onAbort);
+            requests.delete(id);
+            queue.delete(request);
+            if (error === undefined) resolve(reply as never);
+            else reject(error);
+          }
+        }),
+    };
+  }
+
+  const link = createLink(url, options as ClientOptions, {
     onState: (state: ClientState) => notify(STATE, state),
     probe: () => (usesEvents ? PROBE : undefined),
-    onOpen() {
-      for (const { data } of queue) link.send(data);
-      queue.clear();
+    prepare(send) {
+      sendAhead = send;
+      try {
+        return options.onOpen?.(senderOn(({ data }) => send(data)));
+      } finally {
+        sendAhead = undefined;
+      }
+    },
+    onReady(isNewSocket) {
+      if (isNewSocket) notify(SOCKET);
+      flush();
     },
     onData(data) {
       notify(RAW, data);
       if (usesEvents && typeof data === "string") onEvent(data);
     },
     onDown(error, isFinal) {
+      clearTimeout(pacer);
       for (const request of requests.values())
         if (isFinal || !queue.has(request)) request.settle!(error);
       if (!isFinal || queue.size === 0) return undefined;
@@ -109,45 +188,22 @@ export function createClient<
       return unsent;
     },
   });
+  if (!options.lazy) link.start();
 
-  return {
+  const inner: Inner = {
+    onSocket: (listener) => listen(SOCKET, listener),
+    onEvent: (listener) => listenToEvents(EVENT, listener),
+    sendNow: (event) => link.state.status === "open" && (link.send(JSON.stringify(event)), true),
+  };
+  const client: Client<E["definitions"]> = {
+    ...senderOn(post),
     getState: () => link.state,
+    getServerState: () => FIRST_STATE,
     subscribe: (listener) => listen(STATE, listener),
     onMessage: (listener) => listen(RAW, listener),
-    send: (data) => post({ data }),
+    on: listenToEvents,
     reconnect: link.reconnect,
     close: link.close,
-    on(name, listener) {
-      usesEvents = true;
-      return listen(name, listener);
-    },
-    emit: (name: string, data?: unknown) => post({ data: encode(name, data) }),
-    request: (
-      name: string,
-      data?: unknown,
-      { timeout = defaultTimeout, signal }: RequestOptions = {},
-    ) =>
-      new Promise<never>((resolve, reject) => {
-        signal?.throwIfAborted();
-        const id = ++lastId;
-        const request: Outgoing = { data: encode(name, data, id), settle };
-        post(request);
-        const onAbort = (): void => settle(signal!.reason);
-        const timer = setTimeout(
-          () => settle(new EventError("TIMEOUT", `No reply to "${name}"`)),
-          timeout,
-        );
-        signal?.addEventListener("abort", onAbort);
-        requests.set(id, request);
-
-        function settle(error?: unknown, reply?: unknown): void {
-          clearTimeout(timer);
-          signal?.removeEventListener("abort", onAbort);
-          requests.delete(id);
-          queue.delete(request);
-          if (error === undefined) resolve(reply as never);
-          else reject(error);
-        }
-      }),
   };
+  return Object.assign(client, { [kInner]: inner });
 }

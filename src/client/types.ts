@@ -1,4 +1,4 @@
-import type { EventDefinitions, EventName, EventPart } from "../events/types.ts";
+import type { EventDefinitions, EventName, EventPart, Received } from "../events/types.ts";
 import type { MaybePromise } from "../support/types.ts";
 
 export type RawData = string | ArrayBuffer | ArrayBufferView | Blob;
@@ -13,7 +13,7 @@ export interface ReconnectOptions {
   /** Milliseconds that a connection must last for the back-off to start afresh. Default 5,000. */
   stableAfter?: number;
   /** By default every close code is retried but 1000, 1008 and 4000 to 4999. */
-  shouldRetry?(code: number): boolean;
+  shouldRetry?(code: number, httpStatus?: number): boolean;
 }
 
 export interface HeartbeatOptions {
@@ -23,11 +23,22 @@ export interface HeartbeatOptions {
   message?: string;
 }
 
-export interface ClientOptions {
+export interface ClientOptions<D extends EventDefinitions = EventDefinitions> {
+  /** Connects on the first listener or send, so that server rendering opens no socket. */
+  lazy?: boolean;
+  /**
+   * Runs on each new link, before the queue leaves. After an await, send through its argument: what
+   * is given to the client itself then waits in the queue. If it fails, the link is tried again.
+   */
+  onOpen?(link: ClientSender<D>): unknown;
+  /** Paces the queue as it leaves, for a server with a rate limit. Default: all at once. */
+  queuePerSecond?: number;
+  /** The socket's third argument, such as `headers` on a server or `credentials` for SSE. */
+  socketOptions?: object;
   protocols?: string | string[];
   reconnect?: ReconnectOptions | false;
   heartbeat?: HeartbeatOptions | false;
-  /** Milliseconds to wait for a connection, a reply or a probe's answer. Default 10,000. */
+  /** Milliseconds to wait for a connection, a reply or a probe's answer. Default 10,000; Infinity is none. */
   timeout?: number;
   /** Messages that may wait while offline. Default 1,000. */
   maxQueued?: number;
@@ -45,6 +56,10 @@ export interface ClientState {
   readonly nextRetryAt: number | undefined;
   /** Why the link last dropped, or the server's last error that answered no request. */
   readonly lastError: Error | undefined;
+  /** Of the link that last dropped. A refused handshake gives 1006. */
+  readonly closeCode?: number;
+  /** Of a refused handshake, where the runtime shows it. Browsers do not. */
+  readonly httpStatus?: number;
 }
 
 export interface RequestOptions {
@@ -57,15 +72,7 @@ type DataAnd<Data, Rest extends unknown[]> = undefined extends Data
   ? [data?: Data, ...rest: Partial<Rest>]
   : [data: Data, ...rest: Rest];
 
-/** Every method works unbound. Those that add a listener return the way to remove it. */
-export interface Client<D extends EventDefinitions = EventDefinitions> {
-  /** The same object until the state changes. */
-  getState(): ClientState;
-  subscribe(listener: (state: ClientState) => void): () => void;
-  on<Name extends EventName<D, "toClient">>(
-    name: Name,
-    listener: (data: EventPart<D, "toClient", Name, "data", "output">) => void,
-  ): () => void;
+export interface ClientSender<D extends EventDefinitions = EventDefinitions> {
   /** Queues the event while offline. Throws if the queue is full or the client closed. */
   emit<Name extends EventName<D, "toServer">>(
     name: Name,
@@ -75,9 +82,22 @@ export interface Client<D extends EventDefinitions = EventDefinitions> {
   request<Name extends EventName<D, "toServer">>(
     name: Name,
     ...rest: DataAnd<EventPart<D, "toServer", Name, "data", "input">, [options?: RequestOptions]>
-  ): Promise<EventPart<D, "toServer", Name, "reply", "output">>;
+  ): Promise<Received<EventPart<D, "toServer", Name, "reply", "output">>>;
   /** As `emit`, for data in a format of your own. */
   send(data: RawData): void;
+}
+
+/** Every method works unbound. Those that add a listener return the way to remove it. */
+export interface Client<D extends EventDefinitions = EventDefinitions> extends ClientSender<D> {
+  /** The same object until the state changes. */
+  getState(): ClientState;
+  /** Always the same, for server rendering and hydration. */
+  getServerState(): ClientState;
+  subscribe(listener: (state: ClientState) => void): () => void;
+  on<Name extends EventName<D, "toClient">>(
+    name: Name,
+    listener: (data: Received<EventPart<D, "toClient", Name, "data", "output">>) => void,
+  ): () => void;
   onMessage(listener: (data: string | ArrayBuffer) => void): () => void;
   /** Connects anew, also after `close`. */
   reconnect(): void;

@@ -2,6 +2,7 @@ import { WSError } from "../support/errors.ts";
 import { invalidOption } from "../support/options.ts";
 import { isThenable } from "../support/timers.ts";
 import { type Handler, handlersFromFiles } from "./files.ts";
+import { toJson } from "./json.ts";
 import { createRouter } from "./router.ts";
 import { describeIssues, validate } from "./schema.ts";
 import type { EventDefinitions, EventHandlers, Events } from "./types.ts";
@@ -17,6 +18,7 @@ export type {
   EventName,
   EventPart,
   Events,
+  Received,
 } from "./types.ts";
 
 /** Describes the events that a server and its clients exchange. */
@@ -45,7 +47,7 @@ export function defineEvents<D extends EventDefinitions>(definitions: D): Events
         throw invalid("its schema is async");
       }
       if (checked.issues) throw invalid(describeIssues(checked.issues));
-      return JSON.stringify({ name, data: checked.value });
+      return toJson({ name, data: checked.value }, invalid);
     },
   };
 }

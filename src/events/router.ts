@@ -11,6 +11,7 @@ import { attempt, isThenable } from "../support/timers.ts";
 import type { MaybePromise } from "../support/types.ts";
 import { EventError } from "./error.ts";
 import type { Handler } from "./files.ts";
+import { toJson } from "./json.ts";
 import { type Failure, Outcome } from "./outcome.ts";
 import { describeIssues, type Schema, validate } from "./schema.ts";
 import type { EventDefinitions, EventLimits } from "./types.ts";
@@ -98,9 +99,8 @@ function start(
   const reply = (result: unknown): MaybePromise<void> => {
     if (id === undefined) return finish();
     return andThen(validate(route.reply, result), (checked) => {
-      if (checked.issues)
-        throw new WSError("INVALID_DATA", `Invalid reply: ${describeIssues(checked.issues)}`);
-      peer.send({ id, data: checked.value });
+      if (checked.issues) throw invalidReply(describeIssues(checked.issues));
+      peer.send(toJson({ id, data: checked.value }, invalidReply));
       finish();
     });
   };
@@ -115,6 +115,10 @@ function start(
       });
     });
   return attempt(prepare, fail);
+}
+
+function invalidReply(why: string): WSError {
+  return new WSError("INVALID_DATA", `Invalid reply: ${why}`);
 }
 
 /** As `await`, but with no delay for a plain value. */

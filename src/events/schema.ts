@@ -1,5 +1,7 @@
 // The slice of Standard Schema and Standard JSON Schema in use: https://standardschema.dev
 
+import type { Received } from "./json.ts";
+
 export interface Issue {
   readonly message: string;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
@@ -17,8 +19,8 @@ export interface Schema<Input = unknown, Output = Input> {
 }
 
 /** Gives an event a type with no library. It checks nothing: a client can send any JSON. */
-export function unchecked<T>(): Schema<T> {
-  return { "~standard": { validate: (value) => ({ value: value as T }) } };
+export function unchecked<T>(): Schema<T, Received<T>> {
+  return { "~standard": { validate: (value) => ({ value: value as Received<T> }) } };
 }
 
 /** With no schema there is no data, and whatever came is dropped. */

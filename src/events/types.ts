@@ -1,5 +1,6 @@
 import type { Hooks, Peer } from "../core/index.ts";
 import type { MaybePromise } from "../support/types.ts";
+export type { Received } from "./json.ts";
 import type { Schema } from "./schema.ts";
 
 export interface EventDefinitions {

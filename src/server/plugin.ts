@@ -5,6 +5,8 @@ import {
   composeHooks,
   hasHooks,
   type Hooks,
+  type ResolveHooks,
+  type UpgradeRequest,
   wantsWebSocket,
 } from "../core/index.ts";
 import { textResponse } from "../support/responses.ts";
@@ -12,9 +14,19 @@ import type { MaybePromise } from "../support/types.ts";
 import type { UpgradeAnswer, WSOptions } from "./options.ts";
 import { getWebSocketHooks } from "./request-hooks.ts";
 
-export interface ServeOptions extends Omit<ServerOptions, "fetch"> {
+/** `Node` is the Node adapter's options, for the entry points that can name Node's types. */
+export interface ServerWSOptions<Node extends object = object> extends Omit<
+  WSOptions,
+  "resolve" | "options"
+> {
+  resolve?(request: ServerRequest & UpgradeRequest): ReturnType<ResolveHooks>;
+  /** Options for one runtime's adapter. They win over the others. */
+  options?: Omit<NonNullable<WSOptions["options"]>, "node"> & { node?: Node };
+}
+
+export interface ServeOptions<Node extends object = object> extends Omit<ServerOptions, "fetch"> {
   fetch(request: ServerRequest): MaybePromise<UpgradeAnswer>;
-  websocket?: WSOptions;
+  websocket?: ServerWSOptions<Node>;
 }
 
 export interface WebSocketServer<Adapter = AdapterInstance> extends Server {
@@ -32,15 +44,15 @@ export interface Mount<Adapter extends AdapterInstance> {
   upgrade?(request: ServerRequest, adapter: Adapter): Promise<Response | undefined>;
 }
 
-export interface ServerEntry<Adapter> {
-  plugin: (websocket?: WSOptions) => ServerPlugin;
-  serve: (options: ServeOptions) => WebSocketServer<Adapter>;
+export interface ServerEntry<Adapter, Node extends object> {
+  plugin: (websocket?: ServerWSOptions<Node>) => ServerPlugin;
+  serve: (options: ServeOptions<Node>) => WebSocketServer<Adapter>;
 }
 
 /** The exports of `anyws/server` for one runtime. */
-export function createServerEntry<Adapter extends AdapterInstance>(
+export function createServerEntry<Adapter extends AdapterInstance, Node extends object = object>(
   mount: Mount<Adapter>,
-): ServerEntry<Adapter> {
+): ServerEntry<Adapter, Node> {
   return {
     plugin: (websocket) => createPlugin(mount, websocket),
     serve({ websocket, ...options }) {
@@ -52,7 +64,7 @@ export function createServerEntry<Adapter extends AdapterInstance>(
 
 function createPlugin<Adapter extends AdapterInstance>(
   mount: Mount<Adapter>,
-  websocket: WSOptions = {},
+  websocket: ServerWSOptions = {},
 ): ServerPlugin {
   return (server) => {
     const options: AdapterOptions = { ...websocket, ...websocket.options?.[mount.name] };

@@ -2,5 +2,7 @@
 // code and a reason.
 
 export const TOKEN_HEADER = "x-anyws-token";
+/** Routes that were written for crossws tell a POST for the adapter by this one. */
+export const CROSSWS_HEADER = "x-crossws-id";
 /** A page may not set Sec-WebSocket-Protocol. */
 export const PROTOCOL_HEADER = "x-anyws-protocol";

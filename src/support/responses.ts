@@ -42,11 +42,14 @@ export async function toRefusal(value: unknown): Promise<Response> {
   else if (code) given = textResponse(code, code < 500 ? String(message ?? "") : "", headers);
   else throw value;
 
-  const body = await given.arrayBuffer();
-  return new Response(body.byteLength > 0 ? body : null, {
+  const kept = new Headers([...given.headers].filter(([name]) => !HOP_HEADERS.test(name)));
+  const body = await given.blob();
+  // Bun keeps the type of a text in the body alone.
+  if (body.size > 0 && body.type && !kept.has("content-type")) kept.set("content-type", body.type);
+  return new Response(body.size > 0 ? await body.arrayBuffer() : null, {
     status: given.status,
     statusText: given.statusText,
-    headers: [...given.headers].filter(([name]) => !HOP_HEADERS.test(name)),
+    headers: kept,
   });
 }
 

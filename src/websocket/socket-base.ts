@@ -46,7 +46,8 @@ export abstract class SocketBase extends EventTarget {
   }
 
   protected failed(error: unknown): void {
-    if (this.readyState !== CLOSED) this.#emit("error", { error });
+    if (this.readyState !== CLOSED)
+      this.#emit("error", { error, message: (error as Error | undefined)?.message });
     this.ended(1006, "");
   }
 

@@ -1,15 +1,18 @@
 import { CLOSE_EVENT, OPEN_EVENT, parseEvents, type StreamEvent } from "../sse/event-stream.ts";
-import { PROTOCOL_HEADER, TOKEN_HEADER } from "../sse/post-body.ts";
+import { CROSSWS_HEADER, PROTOCOL_HEADER, TOKEN_HEADER } from "../sse/post-body.ts";
 import { encodeText } from "../support/bytes.ts";
 import { BINARY, CLOSE, frameHeader, TEXT } from "../support/frames.ts";
+import { kProgress } from "../support/progress.ts";
 import { CLOSING, CONNECTING, OPEN } from "../support/states.ts";
-import { unref } from "../support/timers.ts";
+import { type Timer, unref } from "../support/timers.ts";
 import type { HeadersInput } from "../support/types.ts";
 import { SocketBase } from "./socket-base.ts";
 
 export interface WebSocketSSEOptions {
   protocols?: string | string[];
   headers?: HeadersInput;
+  /** As for `fetch`: "include" sends cookies to another origin. */
+  credentials?: "omit" | "same-origin" | "include";
   /** `false` only listens. */
   bidir?: boolean;
   /** @deprecated Has no effect: messages are posted in batches, which works everywhere. */
@@ -18,6 +21,10 @@ export interface WebSocketSSEOptions {
 
 const MAX_EVENT_LENGTH = 256 * 1024 * 1024;
 const CLOSE_TIMEOUT_MS = 5000;
+
+/** Another origin lets in only the headers that it lists, so there these are tried in turn. */
+const HEADER_CHOICES = [[TOKEN_HEADER], [TOKEN_HEADER, CROSSWS_HEADER], [CROSSWS_HEADER]];
+const POSTED = 204;
 
 type Data = string | ArrayBuffer | ArrayBufferView | Blob;
 
@@ -29,7 +36,10 @@ export class WebSocketSSE extends SocketBase {
   #token: string | undefined;
   /** Frames for the next POST. Only one is under way at a time, which keeps the order. */
   #batch: (Uint8Array<ArrayBuffer> | Blob)[] = [];
+  #tokenHeaders: string[] | undefined;
   #hasPostFailed = false;
+  #received = 0;
+  #watchdog: Timer | undefined;
   #posted: Promise<void> = Promise.resolve();
 
   constructor(
@@ -41,6 +51,15 @@ export class WebSocketSSE extends SocketBase {
     const isProtocols = typeof init === "string" || Array.isArray(init);
     this.#options = { ...options, ...(isProtocols ? { protocols: init } : init) };
     this.#listen().catch((error: unknown) => this.failed(error));
+  }
+
+  /** Whether `send` would throw on the open stream. */
+  get isOneWay(): boolean {
+    return this.readyState === OPEN && !this.#token;
+  }
+
+  get [kProgress](): number {
+    return this.#received;
   }
 
   /** Resolves when it has been posted, or the connection has failed. */
@@ -68,6 +87,7 @@ export class WebSocketSSE extends SocketBase {
 
   protected override ended(code: number, reason: string): void {
     this.#abort.abort();
+    clearInterval(this.#watchdog);
     super.ended(code, reason);
   }
 
@@ -76,7 +96,11 @@ export class WebSocketSSE extends SocketBase {
     const protocols = [this.#options.protocols ?? []].flat().join(", ");
     headers.set("accept", "text/event-stream");
     if (protocols) headers.set(PROTOCOL_HEADER, protocols);
-    const response = await fetch(this.url, { headers, signal: this.#abort.signal });
+    const response = await fetch(this.url, {
+      headers,
+      credentials: this.#options.credentials,
+      signal: this.#abort.signal,
+    });
     if (!response.ok || !response.body)
       throw new Error(`The server answered with ${response.status}`);
 
@@ -84,6 +108,7 @@ export class WebSocketSSE extends SocketBase {
     const reader = response.body.getReader();
     const decoder = new TextDecoder();
     for (let read = await reader.read(); !read.done; read = await reader.read()) {
+      this.#received += read.value.length;
       parse(decoder.decode(read.value, { stream: true }));
     }
     this.ended(1006, "");
@@ -91,13 +116,26 @@ export class WebSocketSSE extends SocketBase {
 
   #onEvent({ event, data }: StreamEvent): void {
     if (event === OPEN_EVENT && this.readyState === CONNECTING) {
-      const { token, protocol } = JSON.parse(data as string);
+      const { token, protocol, keepAlive } = JSON.parse(data as string);
       if (this.#options.bidir !== false) this.#token = token;
+      if (keepAlive) this.#watch(keepAlive);
       this.opened(protocol);
     } else if (event === CLOSE_EVENT) {
       const { code, reason } = JSON.parse(data as string);
       this.ended(code, reason);
     } else this.received(typeof data === "string" ? data : data.buffer);
+  }
+
+  /** It takes two silent rounds, since after a stall of ours the timer may run before a read. */
+  #watch(keepAlive: number): void {
+    let seen = 0;
+    let silentRounds = 0;
+    const check = (): void => {
+      silentRounds = seen === this.#received ? silentRounds + 1 : 0;
+      seen = this.#received;
+      if (silentRounds === 2) this.failed(new Error("The stream has gone silent"));
+    };
+    this.#watchdog = unref(setInterval(check, Math.min(keepAlive + 1000, 2 ** 31 - 1)));
   }
 
   #post(kind: number, data: Uint8Array<ArrayBuffer> | Blob): Promise<void> {
@@ -116,16 +154,29 @@ export class WebSocketSSE extends SocketBase {
     const body = new Blob(this.#batch.splice(0));
     // Later messages must not arrive after a gap.
     if (this.#hasPostFailed) return;
-    const headers = new Headers(this.#options.headers);
-    headers.set(TOKEN_HEADER, this.#token!);
-    const response = await fetch(this.url, {
-      method: "POST",
-      headers,
-      body,
-      signal: this.#abort.signal,
-    });
+    const status = await this.#request((this.#tokenHeaders ??= await this.#chooseHeaders()), body);
     this.bufferedAmount -= body.size;
-    if (!response.ok) throw new Error(`The server answered a POST with ${response.status}`);
+    if (status === POSTED) return;
+    throw new Error(
+      `The server answered a POST with ${status}${status < 300 ? ", so it did not reach the SSE adapter" : ""}`,
+    );
+  }
+
+  async #chooseHeaders(): Promise<string[]> {
+    const { location } = globalThis as { location?: { href: string; origin: string } };
+    if (!location || new URL(this.url, location.href).origin === location.origin)
+      return HEADER_CHOICES[1]!;
+    for (const names of HEADER_CHOICES)
+      if ((await this.#request(names).catch(() => 0)) === POSTED) return names;
+    return HEADER_CHOICES[0]!;
+  }
+
+  async #request(tokenHeaders: string[], body?: Blob): Promise<number> {
+    const { credentials } = this.#options;
+    const headers = new Headers(this.#options.headers);
+    for (const name of tokenHeaders) headers.set(name, this.#token!);
+    const { signal } = this.#abort;
+    return (await fetch(this.url, { method: "POST", headers, body, credentials, signal })).status;
   }
 
   /** The server may have closed first, so the stream gets a moment to say why. */

@@ -33,6 +33,11 @@ onEveryRuntime(({ start, needs, can }) => {
     expect(await server.take(2)).toEqual([["upgrade"], ["open", 1]]);
   });
 
+  test("a refusal that is made from a string is plain text", async () => {
+    const server = await start(() => ({ upgrade: () => new Response("No", { status: 401 }) }));
+    expect((await server.answer()).headers.get("content-type")).toMatch(/^text\/plain/);
+  });
+
   needs("raw frames", "cut")(
     "a refused client that never answers is cut, and frees its place",
     async () => {

@@ -1,8 +1,8 @@
 import { createClient } from "anyws/client";
 import { defineEvents, EventError, unchecked } from "anyws/events";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { Mailbox } from "../support/mailbox.ts";
+import { describe, expect, test } from "vitest";
 import { startNode } from "../support/node-server.ts";
+import { open } from "../support/reconnecting.ts";
 import { serve } from "../support/server.ts";
 import { deadUrl, startUpstream } from "../support/upstream.ts";
 
@@ -12,20 +12,6 @@ const hooks = chat.hooks({
   say: (peer, text) => (peer.send(chat.message("said", text)), text.length),
   refuse: () => Promise.reject(new EventError("NO", "Not today")),
 });
-
-function open(url, options = {}) {
-  const client = createClient(url, { reconnect: { delay: 5 }, ...options });
-  onTestFinished(() => client.close());
-  const states = new Mailbox();
-  client.subscribe((state) => states.put({ ...state, wait: state.nextRetryAt - Date.now() }));
-  async function until(status) {
-    for (;;) {
-      const state = await states.next();
-      if (state.status === status) return state;
-    }
-  }
-  return { ...client, states, until };
-}
 
 test("events, replies and refusals travel, and clients are independent", async () => {
   const { url } = await startNode({ hooks });

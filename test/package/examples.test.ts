@@ -11,7 +11,6 @@ test("the docs' examples compile, each with its runtime's real types", async () 
   const { apps } = inject("paths");
   const own = (name) => join(root, "node_modules", name);
   const links = {
-    anyws: "crossws",
     "uWebSockets.js": join(install("uws"), "@trufflesuite/uws-js-unofficial"),
     zod: own("zod"),
     ioredis: own("ioredis"),
@@ -22,6 +21,8 @@ test("the docs' examples compile, each with its runtime's real types", async () 
 
   const groups = { node: [], bun: [], deno: [], cloudflare: [] };
   for (const { file, code } of writeExamples(join(apps, "examples"))) {
+    // Nuxt's own build supplies their globals.
+    if (!/\.tsx?$/.test(file) || /nuxt|server\/plugins/.test(file)) continue;
     groups[/adapters\/(bun|deno|cloudflare)/.exec(code)?.[1] ?? "node"].push(file);
   }
   const common = {
@@ -35,6 +36,7 @@ test("the docs' examples compile, each with its runtime's real types", async () 
       await compile(groups.node, {
         ...common,
         lib: ["es2023", "dom"],
+        jsx: "react-jsx",
         types: ["node", "pg"],
         paths: { pg: [own("@types/pg/index.d.ts")] },
       }),

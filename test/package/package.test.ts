@@ -42,9 +42,7 @@ test.each([
 });
 
 test("every value and type that crossws exports is here", () => {
-  const inScope = subpaths("node_modules/crossws/package.json").filter(
-    (path) => !/bunny|vercel/.test(path),
-  );
+  const inScope = subpaths("node_modules/crossws/package.json");
   const probe = join(emptyProject("exports", tarball), "probe.ts");
   symlinkSync(join(root, "node_modules/crossws"), join(probe, "../node_modules/crossws"));
   writeFileSync(
@@ -74,6 +72,15 @@ test("every value and type that crossws exports is here", () => {
   expect([lists[0].length > 20, missing]).toEqual([true, []]);
 });
 
+test("every entry point has types under module: commonjs", async () => {
+  const file = join(emptyProject("commonjs", tarball, "srvx"), "entry.ts");
+  const imports = subpaths("package.json").map(
+    (path, index) => `export * as m${index} from "anyws${path}";`,
+  );
+  writeFileSync(file, imports.join("\n"));
+  expect(await compile([file], { module: "commonjs", skipLibCheck: true })).toBe("");
+});
+
 test("each entry point compiles alone, with only its own runtime's types", async () => {
   const plain = emptyProject("types", tarball);
   const withSrvx = emptyProject("types-srvx", tarball, "srvx", "@types/node@20");
@@ -84,10 +91,10 @@ test("each entry point compiles alone, with only its own runtime's types", async
   const workers = { lib: ["es2023"], types: [fromRoot("@cloudflare/workers-types")] };
   const settingsFor = (path) => {
     if (path === "") return [node, web, workers];
-    if (path.endsWith("/cloudflare")) return [workers];
+    if (path.includes("/cloudflare")) return [workers];
     if (path === "/adapters/bun") return [bun];
-    if (/^\/(adapters\/(node|uws)|server)/.test(path)) return [node];
-    return path === "/adapters/deno" ? [web] : [node, web];
+    if (/^\/(adapters\/(node|uws|vercel)|server)/.test(path)) return [node];
+    return /deno|bunny/.test(path) ? [web] : [node, web];
   };
 
   for (const path of subpaths("package.json")) {

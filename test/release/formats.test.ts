@@ -164,7 +164,8 @@ describe("the SSE format, version 1", () => {
         new Request(url, { method: "POST", headers, body: Buffer.from(posted, "hex") }),
       );
     }
-    expect(stream).toBe(opening(token) + events + closing);
+    // That client ignores the fields that it does not know.
+    expect(stream.replace(',"keepAlive":5000', "")).toBe(opening(token) + events + closing);
   });
 
   test("a client talks to a released server", async () => {

@@ -28,6 +28,7 @@ export function loadSurface() {
 
   /** The steps that lead on from a type, each to the types that it may give. */
   function stepsFrom(type) {
+    if (type.isTypeParameter() && type.getConstraint()) return stepsFrom(type.getConstraint());
     if (type.isUnion()) return type.types.flatMap(stepsFrom);
     const steps = checker
       .getPropertiesOfType(type)

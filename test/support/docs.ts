@@ -5,24 +5,44 @@ import { root } from "../../harness/runtimes.ts";
 export const read = (path) => readFileSync(join(root, path), "utf8");
 export const pages = [
   "README.md",
-  ...readdirSync(join(root, "docs"))
+  ...readdirSync(join(root, "docs"), { recursive: true })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];
 
-/** Writes each TypeScript example to a file. One that starts with `// name.ts` gets that name. */
+export function examplesIn(page) {
+  return [...read(page).matchAll(/```(tsx?|js|vue)\n(.*?)```/gs)].map(([, kind, code], index) => ({
+    name:
+      /^(?:\/\/|<!--) (\S+\.\w+)( -->)?\n/.exec(code)?.[1] ??
+      `${page.replace(/\W/g, "-")}-${index}.${kind}`,
+    code,
+  }));
+}
+
+export function writeFiles(folder, files) {
+  return files.map(({ name, code }) => {
+    const file = join(folder, name);
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, code);
+    return { file, code };
+  });
+}
+
+/** What the examples leave to the reader. */
+export const yourTokens = {
+  name: "your-tokens.ts",
+  code: `export const verifyToken = async (token: string) =>
+    token ? { user: token, expiresAt: new Date(Date.now() + (token === "brief" ? 300 : 1e7)) } : undefined;`,
+};
+
+/** Writes each example to a file, under the name in its first line. Each framework gets a folder. */
 export function writeExamples(folder) {
-  return pages.flatMap((page) =>
-    [...read(page).matchAll(/```ts\n(.*?)```/gs)].map(([, code], index) => {
-      const file = join(
-        folder,
-        /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? `${page.replace(/\W/g, "-")}-${index}.ts`,
-      );
-      mkdirSync(dirname(file), { recursive: true });
-      writeFileSync(file, code);
-      return { file, code };
-    }),
-  );
+  return pages.flatMap((page) => {
+    const framework = /frameworks\/(.+)\.md/.exec(page)?.[1];
+    if (framework) writeFiles(join(folder, framework), examplesIn("docs/hooks.md").slice(0, 1));
+    else writeFiles(folder, [yourTokens]);
+    return writeFiles(join(folder, framework ?? ""), examplesIn(page));
+  });
 }
 
 /** The cells of every table row. */

@@ -9,8 +9,9 @@ import {
 } from "anyws";
 import memoryAdapter from "anyws/adapters/memory";
 import nodeAdapter from "anyws/adapters/node";
-import { createClient } from "anyws/client";
+import { type ClientOptions, createClient } from "anyws/client";
 import { defineEvents, type EventHandler, unchecked } from "anyws/events";
+import { serve } from "anyws/server";
 import { pgsql, redis } from "anyws/sync";
 import WebSocketClient from "anyws/websocket";
 import { WebSocketSSE } from "anyws/websocket/sse";
@@ -121,3 +122,57 @@ client.emit("said", { text: "" });
 client.emit("say", { text: 1 });
 // @ts-expect-error
 client.emit("say");
+
+const either = defineHooks({
+  upgrade(request) {
+    request.context.seen = true;
+    if (request.url) return { context: { user: "a" } };
+    return { context: { user: null } };
+  },
+  open: (peer) => expectTypeOf(peer.context.user).toEqualTypeOf<string | null>(),
+});
+void either.upgrade(new Request("http://127.0.0.1"));
+void composeHooks(either, locale).upgrade?.(new Request("http://127.0.0.1"));
+nodeAdapter({ hooks: composeHooks(either, locale), close: (peer) => peer.context.user?.length });
+nodeAdapter({
+  hooks: {
+    upgrade: async ({ url }) => (url ? { context: { user: "a" } } : { context: { user: null } }),
+    open: (peer) => expectTypeOf(peer.context.user).toEqualTypeOf<string | null>(),
+  },
+});
+export const asInNuxt: Partial<Hooks> = { upgrade: (request) => void (request.context.user = "a") };
+defineHooks<Session>({ open: (peer) => peer.context.user.id });
+// @ts-expect-error
+defineHooks<Session>({ upgrade: () => ({ context: { user: "a" } }) });
+defineHooks({ open: (peer: Peer<Session>) => peer.id, close: (peer) => peer.context.user.id });
+defineHooks({
+  upgrade: () => ({ expires: new Date() }),
+  open: (peer) => (peer.expires = new Date()),
+});
+
+const fetch = () => new Response();
+serve({ fetch, websocket: auth });
+serve({
+  fetch,
+  websocket: {
+    resolve: ({ ip }) => void expectTypeOf(ip).toEqualTypeOf<string | undefined>(),
+    options: {
+      node: { serverOptions: { handleProtocols: (offered) => [...offered][0] ?? false } },
+    },
+  },
+});
+// @ts-expect-error
+serve({ fetch, websocket: { options: { node: { serverOptions: { maxPayload: "1" } } } } });
+
+const dated = defineEvents({
+  toServer: { ask: { data: unchecked<{ at: Date }>(), reply: z.array(z.date()) } },
+  toClient: { told: { data: z.object({ at: z.date(), note: z.string().optional() }) } },
+});
+dated.hooks({ ask: (_peer, { at }) => [new Date(at.trim())] });
+const datedClient = createClient<typeof dated>("/", {
+  onOpen: ({ emit }) => emit("ask", { at: new Date() }),
+});
+datedClient.on("told", (data) => expectTypeOf(data).toEqualTypeOf<{ at: string; note?: string }>());
+expectTypeOf(datedClient.request("ask", { at: new Date() })).toEqualTypeOf<Promise<string[]>>();
+declare const untypedOptions: ClientOptions;
+createClient<typeof dated>("/", untypedOptions);

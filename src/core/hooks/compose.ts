@@ -3,10 +3,14 @@ import { isRefusal } from "../../support/responses.ts";
 import { connectionOf } from "../connection-of.ts";
 import { toEpoch } from "../expiry.ts";
 import type {
+  CallableHooks,
+  UpgradeDecision,
+  GivenHooks,
+  HookRequest,
   Hooks,
+  InferredContext,
   PeerHookName,
   PeerHooks,
-  UpgradeRequest,
   UpgradeResult,
 } from "../types/hooks.ts";
 
@@ -22,12 +26,18 @@ const hookNames = [
 ] as const;
 
 /** Types a hooks object, and infers `peer.context` from what `upgrade` returns. */
-export function defineHooks<Context extends object = object, Name extends keyof Hooks = never>(
-  hooks: Partial<Hooks<Context>> & Record<Name, unknown>,
-): Partial<Hooks<Context>> & Pick<Hooks<Context>, Name> {
-  return hooks as Hooks<Context>;
+export function defineHooks<
+  Context extends object = object,
+  Name extends keyof Hooks = never,
+  Result extends UpgradeDecision<Context> = UpgradeDecision<Context>,
+>(
+  hooks: GivenHooks<Context, Result> & Record<Name, unknown>,
+): Defined<InferredContext<Context, Result>, Name> {
+  return hooks as never;
 }
 
+type Defined<Context extends object, Name extends keyof Hooks> = Partial<CallableHooks<Context>> &
+  Pick<CallableHooks<Context>, Name>;
 type ContextOf<Member> = Member extends Partial<Hooks<infer Context>> ? Context : object;
 type MergedContext<List> = List extends [infer First, ...infer Rest]
   ? ContextOf<First> & MergedContext<Rest>
@@ -39,7 +49,7 @@ type MergedContext<List> = List extends [infer First, ...infer Rest]
  */
 export function composeHooks<List extends (Partial<Hooks> | undefined)[]>(
   ...list: List
-): Partial<Hooks<MergedContext<List>>>;
+): Partial<CallableHooks<MergedContext<List>>>;
 export function composeHooks(...list: (Partial<Hooks> | undefined)[]): Partial<Hooks> {
   const members = list.filter(hasHooks) as Partial<Hooks>[];
   const composed: Record<string, unknown> = {};
@@ -78,7 +88,7 @@ function callEach(owners: Partial<Hooks>[], name: PeerHookName): PeerHooks[PeerH
 }
 
 function mergeUpgrades(owners: Partial<Hooks>[]): Hooks["upgrade"] {
-  return async (request: UpgradeRequest) => {
+  return async (request: HookRequest) => {
     const connection = connectionOf(request);
     const headers = new Headers();
     const context = request.context ?? {};

@@ -25,6 +25,11 @@ export interface UpgradeRequest extends Request {
   readonly context?: PeerContext;
 }
 
+/** As an `upgrade` hook gets it. */
+export interface HookRequest extends UpgradeRequest {
+  readonly context: PeerContext;
+}
+
 export interface UpgradeResult<Context extends object = object> {
   /** Added to the 101 response. The handshake's own headers are left out. */
   headers?: HeadersInput;
@@ -44,9 +49,14 @@ export interface UpgradeResult<Context extends object = object> {
   response?: Response;
 }
 
+export type UpgradeDecision<Context extends object = object> =
+  | UpgradeResult<Context>
+  | Response
+  | void;
+
 export interface Hooks<Context extends object = object, Native = unknown> {
   /** Decides on a connection. Return or throw a Response to refuse it. */
-  upgrade(request: UpgradeRequest): MaybePromise<UpgradeResult<Context> | Response | void>;
+  upgrade(request: HookRequest): MaybePromise<UpgradeDecision<Context>>;
   open(peer: Peer<Context, Native>): unknown;
   message(peer: Peer<Context, Native>, message: Message): unknown;
   /** Called once for every opened peer, however the connection ends. */
@@ -56,6 +66,27 @@ export interface Hooks<Context extends object = object, Native = unknown> {
   drain(peer: Peer<Context, Native>): unknown;
   ping(peer: Peer<Context, Native>, data: Uint8Array): unknown;
   pong(peer: Peer<Context, Native>, data: Uint8Array): unknown;
+}
+
+type ContextIn<Result> = Result extends { context?: infer Context }
+  ? Extract<Context, object>
+  : never;
+
+/** The context that was named, with the union of those that `upgrade` returns. */
+export type InferredContext<Named, Result> = [ContextIn<Result>] extends [never]
+  ? Named
+  : object extends Named
+    ? ContextIn<Result>
+    : Named;
+
+/** Hooks as an app writes them. Inferring the whole result lets branches give contexts that differ. */
+export type GivenHooks<Context extends object, Result, Native = unknown> = Partial<
+  Omit<Hooks<Context & InferredContext<Context, Result>, Native>, "upgrade">
+> & { upgrade?(request: HookRequest): MaybePromise<Result> };
+
+/** Hooks as an app gets them back, to call with a plain Request too. */
+export interface CallableHooks<Context extends object> extends Hooks<Context> {
+  upgrade(request: UpgradeRequest): MaybePromise<UpgradeDecision<Context>>;
 }
 
 /** Picks one connection's hooks. They run after the adapter's own. */

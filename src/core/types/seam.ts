@@ -1,4 +1,4 @@
-import type { PerMessageDeflateOptions } from "./hooks.ts";
+import type { UpgradeDecision, GivenHooks, PerMessageDeflateOptions } from "./hooks.ts";
 import type {
   AdapterInstance,
   AdapterOptions,
@@ -119,6 +119,10 @@ export type Adapter<
   Instance extends AdapterInstance = AdapterInstance,
   Options extends AdapterOptions = AdapterOptions,
   Native = unknown,
-> = <Context extends object = object>(
-  options?: Omit<Options, keyof HookOptions> & HookOptions<Context, Native>,
+> = <
+  Context extends object = object,
+  Result extends UpgradeDecision<Context> = UpgradeDecision<Context>,
+>(
+  options?: Omit<Options, keyof HookOptions> &
+    GivenHooks<Context, Result, Native> & { hooks?: GivenHooks<Context, Result, Native> },
 ) => Instance;

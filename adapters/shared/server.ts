@@ -1,12 +1,17 @@
 // The types of `anyws/server`. Its code is the running platform's, chosen by export condition.
 import type { ServerPlugin } from "srvx";
-import type { WSOptions } from "./options.ts";
-import type { ServeOptions, WebSocketServer } from "./plugin.ts";
+import type {
+  ServeOptions as Options,
+  ServerWSOptions,
+  WebSocketServer,
+} from "../../src/server/plugin.ts";
+import type { NodeOptions } from "../node/types.ts";
 
-export type { ServeOptions, WebSocketServer };
+export type { ServerWSOptions, WebSocketServer };
+export interface ServeOptions extends Options<NodeOptions> {}
 
 /** Adds WebSockets to a srvx server, and sets its `websocket` to the adapter. */
-export declare function plugin(websocket?: WSOptions): ServerPlugin;
+export declare function plugin(websocket?: ServerWSOptions<NodeOptions>): ServerPlugin;
 
 /** Serves HTTP and WebSockets. Closing the server closes its peers first. */
 export declare function serve(options: ServeOptions): WebSocketServer;

@@ -1,0 +1,19 @@
+// What `anyws/rooms/client` needs of a client. Registered, since a bundler may load two copies.
+export const kInner: unique symbol = Symbol.for("anyws.client.1");
+
+export interface WireEvent {
+  id?: number | string;
+  name?: string;
+  data?: unknown;
+  error?: { code: string; message: string };
+  room?: string;
+  at?: string;
+}
+
+export interface Inner {
+  /** Called for each new socket, after `onOpen` and before the queue leaves. */
+  onSocket(listener: () => void): () => void;
+  onEvent(listener: (event: WireEvent) => void): () => void;
+  /** Ahead of the queue. While offline it sends nothing, and returns `false`. */
+  sendNow(event: WireEvent): boolean;
+}
