@@ -13,6 +13,8 @@ const entries = {
   "adapters/cloudflare-elsewhere": "adapters/cloudflare/elsewhere",
   sync: "src/sync/index",
   events: "src/events/index",
+  rooms: "src/rooms/index",
+  "rooms/client": "src/rooms/client",
   client: "src/client/index",
   "websocket/sse": "src/websocket/sse",
   server: "adapters/shared/server",

@@ -178,6 +178,7 @@ export function createCloudflareAdapter(
     route:
       options.resolveDurableStub ??
       `${bindingNameOf(options)} ${options.instanceName} ${options.objectPerNamespace}`,
+    runningCore: () => rooms.running()?.core,
     publishShared: (shared, usesRoute) =>
       usesRoute && adapter.publish(shared.topic, shared.data, shared.options),
   };

@@ -11,6 +11,8 @@ export interface Attachment {
   protocol: string;
   address: string | undefined;
   context: PeerContext;
+  /** What layers, such as rooms, keep. Each has a version of its own. */
+  layers?: Record<string, unknown>;
   /** In epoch milliseconds. */
   expires?: number;
   /** `request.cf`, where it fits. */

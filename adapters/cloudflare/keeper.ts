@@ -29,6 +29,7 @@ const transientKeys = new WeakMap<Request, string[]>();
 /** Keeps a connection's state on its socket, so that it outlives the object's memory. */
 export class SocketKeeper implements Keeper {
   readonly connection: InternalConnection;
+  readonly kept: Record<string, unknown> = {};
   readonly #host: KeeperHost;
   #store: ((attachment: unknown) => void) | undefined;
   #isVolatile: true | undefined;
@@ -48,6 +49,7 @@ export class SocketKeeper implements Keeper {
     const keeper = new SocketKeeper(host, request, { remoteAddress: saved.address });
     const { connection } = keeper;
     keeper.keepOn(socket);
+    Object.assign(keeper.kept, saved.layers);
     keeper.#needsHooks = Boolean(host.core.options.resolve);
     connection.caller.agree({
       namespace: saved.namespace,
@@ -84,6 +86,7 @@ export class SocketKeeper implements Keeper {
       address: peer.remoteAddress,
       context: Object.fromEntries(entries.filter(([key]) => !transient?.includes(key))),
       expires: caller.expires,
+      layers: this.kept,
       isVolatile: this.#isVolatile,
     };
     try {

@@ -33,7 +33,10 @@ export class Room implements KeeperHost {
   constructor(worker: InternalCore, state: DurableState, amendRequest: (request: Request) => void) {
     const options = worker.options;
     const resolve = options.resolve && notingTransient(options.resolve);
-    this.core = worker.createSibling({ ...options, resolve }, { hibernates: true });
+    this.core = worker.createSibling(
+      { ...options, resolve },
+      { storage: (state as { storage?: object }).storage ?? {} },
+    );
     this.#options = options;
     this.#state = state;
     this.amendRequest = amendRequest;

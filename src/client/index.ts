@@ -4,6 +4,7 @@ import { PROBE } from "../events/probe.ts";
 import type { EventDefinitions } from "../events/types.ts";
 import { type Inner, kInner, type WireEvent } from "./inner.ts";
 import { createLink, FIRST_STATE, type Send, startTimer } from "./link.ts";
+import { createListeners, type Listener } from "./listeners.ts";
 import type {
   Client,
   ClientOptions,
@@ -15,15 +16,13 @@ import type {
 } from "./types.ts";
 
 export { EventError };
-export type { Client, ClientOptions, ClientSender, ClientState, RequestOptions } from "./types.ts";
+export type { Client, ClientOptions, ClientSender, ClientState, ClientUrl, RequestOptions };
 
 /** A message that has not been sent, or a request that has not been answered. */
 interface Outgoing {
   data: RawData;
   settle?(error?: unknown, reply?: unknown): void;
 }
-
-type Listener = (value: never) => void;
 
 const STATE = Symbol();
 const RAW = Symbol();
@@ -41,7 +40,7 @@ export function createClient<
   E extends { definitions: EventDefinitions } = { definitions: EventDefinitions },
 >(url: ClientUrl, options: ClientOptions<E["definitions"]> = {}): Client<E["definitions"]> {
   const { timeout: defaultTimeout = 10_000, maxQueued = 1000, queuePerSecond = Infinity } = options;
-  const listeners = new Map<unknown, Set<Listener>>();
+  const { on, notify } = createListeners();
   const queue = new Set<Outgoing>();
   const requests = new Map<unknown, Outgoing>();
   let lastId = 0;
@@ -52,25 +51,13 @@ export function createClient<
   let pacer: ReturnType<typeof startTimer>;
 
   function listen(key: unknown, listener: Listener): () => void {
-    const group = listeners.get(key) ?? new Set();
     link.start();
-    listeners.set(key, group.add(listener));
-    return () => void group.delete(listener);
+    return on(key, listener);
   }
 
   function listenToEvents(key: unknown, listener: Listener): () => void {
     usesEvents = true;
     return listen(key, listener);
-  }
-
-  function notify(key: unknown, value?: unknown): void {
-    for (const listener of new Set(listeners.get(key))) {
-      try {
-        listener(value as never);
-      } catch (error) {
-        console.error(error);
-      }
-    }
   }
 
   function post(outgoing: Outgoing): void {
@@ -110,8 +97,7 @@ export function createClient<
       const event: WireEvent = JSON.parse(text);
       const { id, name, data, error, room } = event;
       const failure = error && new EventError(error.code, error.message);
-      notify(EVENT, event);
-      if (room !== undefined && listeners.has(EVENT)) return;
+      if (notify(EVENT, event) && room !== undefined) return;
       if (name !== undefined) notify(name, data);
       else if (id !== undefined) requests.get(id)?.settle!(failure, data);
       else if (failure) link.update({ lastError: failure });

@@ -11,6 +11,8 @@ export interface WireEvent {
 }
 
 export interface Inner {
+  /** The server keeps one membership of a room for each connection. */
+  rooms?: Set<string>;
   /** Called for each new socket, after `onOpen` and before the queue leaves. */
   onSocket(listener: () => void): () => void;
   onEvent(listener: (event: WireEvent) => void): () => void;

@@ -29,6 +29,7 @@ import { validateOrigins } from "./upgrade/handshake.ts";
 /** Wires one adapter's shared parts together. */
 class Core implements Host, Enlisted {
   readonly options: AdapterOptions;
+  readonly traits: CoreTraits;
   readonly limits: Limits;
   readonly hooks: Partial<Hooks>;
   readonly instance: AdapterInstance;
@@ -46,11 +47,12 @@ class Core implements Host, Enlisted {
   constructor(options: AdapterOptions, traits: CoreTraits, reported = new Set<string>()) {
     validateOrigins(options.allowedOrigins);
     this.options = options;
+    this.traits = traits;
     this.limits = resolveLimits(options);
     this.hooks = composeHooks(options, options.hooks);
     this.heartbeat = new Heartbeat(this.limits.idleTimeout);
     this.topics = new Topics(new Mirrors(this.limits.maxBufferedAmount / LARGE_SHARE));
-    this.expiries = new Expiries(!traits.hibernates);
+    this.expiries = new Expiries(!traits.storage);
     this.#reported = reported;
     this.#relay =
       options.sync &&

@@ -9,7 +9,7 @@ export type * from "./types/sync.ts";
 export { connectionOf } from "./connection-of.ts";
 export { socketUrl } from "./connection/peer-socket.ts";
 export { closeQuietly, onMessage, StandardTransport } from "./connection/standard-transport.ts";
-export { enlist, type Enlisted, withDefaults } from "./process.ts";
+export { enlist, type Enlisted, liveAdapters, withDefaults } from "./process.ts";
 export { publish, setAdapterDefaults } from "./anywhere.ts";
 export { createCore } from "./core.ts";
 export { defineWebSocketAdapter } from "./define-adapter.ts";

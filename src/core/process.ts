@@ -1,5 +1,6 @@
 // What all adapters of a process share, also when a bundler has loaded several copies of this
 // package. Copies may differ in version, so these shapes may only grow.
+import type { InternalCore } from "./types/internal.ts";
 import type { AdapterOptions, AdapterPublishOptions } from "./types/options.ts";
 
 export interface SharedPublish {
@@ -15,6 +16,8 @@ export interface Enlisted {
   readonly route: unknown;
   /** Of the adapters with one route, only the first gets `usesRoute`. */
   publishShared(publish: SharedPublish, usesRoute: boolean): unknown;
+  /** On Cloudflare: the core of the Durable Object whose code is running, if one is. */
+  runningCore?(): InternalCore | undefined;
 }
 
 interface Ref {

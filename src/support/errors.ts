@@ -12,7 +12,8 @@ export type WSErrorCode =
   | "UNSUPPORTED"
   | "STATE_NOT_SAVED"
   | "UPSTREAM_FAILED"
-  | "SYNC_FAILED";
+  | "SYNC_FAILED"
+  | "STORE_FAILED";
 
 export class WSError extends Error {
   override name = "WSError";

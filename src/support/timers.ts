@@ -18,6 +18,21 @@ export function waitAtMost(ms: number, work: unknown): Promise<boolean> {
   });
 }
 
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+/** The result of `work`, or an error if that takes longer than `ms`. */
+export async function within<Result>(
+  ms: number,
+  what: string,
+  work: Result,
+): Promise<Awaited<Result>> {
+  if (isThenable(work) && !(await waitAtMost(ms, work)))
+    throw new Error(`${what} took over ${ms} ms`);
+  return await work;
+}
+
 export function ignore(): void {}
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

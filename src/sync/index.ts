@@ -2,6 +2,7 @@ import type { DriverOptions } from "./broker.ts";
 import type { PostgresOptions } from "./pgsql.ts";
 import type { RedisOptions } from "./redis.ts";
 
+export type { DriverOptions, PostgresOptions, RedisOptions };
 export type { SyncAdapter, SyncDriver, SyncMessage } from "../core/index.ts";
 export { broadcastChannel } from "./broadcast-channel.ts";
 export { cluster, setupPrimaryCluster } from "./cluster.ts";

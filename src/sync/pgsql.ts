@@ -29,7 +29,19 @@ type Client = PgClient | PostgresJs;
 const NOTIFY_ALL =
   "select pg_notify($1, part) from json_array_elements_text($2::text::json) as part";
 
+export interface PgBroker extends Broker {
+  /** On the connection that listens. Gives the rows. */
+  query(sql: string, values?: unknown[]): Promise<Record<string, unknown>[]>;
+}
+
 export function pgsql(options: PostgresOptions): SyncAdapter {
+  return createDriver(options, pgBrokers(options));
+}
+
+/** Checks the options, and returns the way to make a broker. */
+export function pgBrokers(
+  options: Pick<PostgresOptions, "client" | "channel" | "connector">,
+): () => PgBroker {
   const { client: given, channel, connector } = options;
   const isFactory = typeof given === "function" && !("listen" in given);
   if (!isFactory) checkClient(given);
@@ -38,9 +50,14 @@ export function pgsql(options: PostgresOptions): SyncAdapter {
   const isPg = (client: Client): client is PgClient =>
     connector ? connector === "pg" : !("listen" in client);
 
-  return createDriver(options, (): Broker => {
+  return () => {
     let current: Client;
+    const query: PgBroker["query"] = async (sql, values = []) =>
+      (isPg(current)
+        ? (await current.query(sql, values))?.rows
+        : await current.unsafe(sql, values)) as never;
     return {
+      query,
       async connect(events) {
         const client = checkClient(isFactory ? await given() : given);
         const joined = { ...events, onText: joinParts(events.onText, events.onGap) };
@@ -58,17 +75,12 @@ export function pgsql(options: PostgresOptions): SyncAdapter {
             !isFactory ? link.close() : isPg(client) ? endPg(client) : client.end({ timeout: 0 }),
         };
       },
-      send(name, text) {
-        const values = [name, JSON.stringify(splitIntoParts(text))];
-        return isPg(current)
-          ? current.query(NOTIFY_ALL, values)
-          : current.unsafe(NOTIFY_ALL, values);
-      },
+      send: (name, text) => query(NOTIFY_ALL, [name, JSON.stringify(splitIntoParts(text))]),
       maxEnvelopeSize: MAX_JOINED_BYTES,
       deafnessHint:
         "a pooler in transaction mode, such as pgbouncer, cannot LISTEN: connect directly",
     };
-  });
+  };
 }
 
 function checkClient(client: unknown): Client {

@@ -30,6 +30,8 @@ export interface RedisHandle {
 
 export interface RedisConnection extends Link {
   publish(channel: string, text: string): Promise<unknown>;
+  /** Resolves when it takes commands. */
+  whenReady(): Promise<RedisHandle>;
 }
 
 const needed: Record<Connector, (keyof RedisHandle)[]> = {
@@ -59,6 +61,7 @@ export async function openDuplicate(
   const ready = watchers[connector](handle, { onText, onLost, closed });
   ready.catch(onLost);
   return {
+    whenReady: () => ready.then(() => handle),
     listen: (channels) =>
       ready.then(() =>
         connector === "ioredis" ? handle.subscribe(channels) : handle.subscribe(channels, onText),

@@ -49,6 +49,12 @@ export class Sockets extends (app.hasOwnClass ? OwnObject : ws.DurableObject) {
     await ws.close(4000);
     return count;
   }
+  control(input) {
+    return app.control(ws, input);
+  }
+  query(sql) {
+    return this.ctx.storage.sql.exec(sql).toArray();
+  }
   fill() {
     for (let count = this.ctx.getWebSockets().length; count < 32_768; count++) {
       const socket = new WebSocketPair()[1];

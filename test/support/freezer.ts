@@ -19,6 +19,10 @@ export async function startFreezer(port: number) {
       for (const socket of [...links].flat()) socket.unpipe().pause();
       links.clear();
     },
+    /** Requests still pass, but their answers do not. */
+    deafen() {
+      for (const [, far] of links) far.unpipe().pause();
+    },
     /** Cuts the present connections, and lets no more in until `restore`. */
     cut() {
       isRefusing = true;

@@ -7,6 +7,7 @@ import type {
   AdapterCore,
   ConnectOptions,
   LazyRequest,
+  Outgoing,
   Transport,
 } from "./seam.ts";
 
@@ -57,6 +58,7 @@ export interface Reading {
 
 export interface Backlog {
   readonly backlog: number;
+  send(payload: Outgoing): boolean;
   hasRoom(): boolean;
   weigh(send: () => void): void;
 }
@@ -71,6 +73,8 @@ export interface WorkQueue {
 
 /** Stores a connection's state, where that can outlive the memory which holds it. */
 export interface Keeper {
+  /** What layers store with the peer, each under its own name. */
+  readonly kept: Record<string, unknown>;
   /** Throws if the state cannot be stored. */
   save(): void;
   saveSoon(): void;
@@ -85,8 +89,8 @@ export interface InternalConnectOptions extends ConnectOptions {
 }
 
 export interface CoreTraits {
-  /** A timer would keep it from sleeping. */
-  hibernates?: boolean;
+  /** A Durable Object's. A timer would keep that from sleeping. */
+  storage?: object;
   /** The process-wide `publish` leaves it out. */
   isHidden?: boolean;
 }
@@ -95,6 +99,7 @@ export interface InternalCore extends AdapterCore {
   readonly options: AdapterOptions;
   readonly hooks: Partial<Hooks>;
   readonly isClosed: boolean;
+  readonly traits: CoreTraits;
   readonly counters: {
     sent(data: string | Uint8Array, peers: number): void;
     failed(error: WSError): void;

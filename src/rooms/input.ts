@@ -1,0 +1,76 @@
+// Checks on all that apps and clients give to rooms.
+import { byteLength } from "../support/bytes.ts";
+import { WSError } from "../support/errors.ts";
+import { checkRange, MAX_INT32 } from "../support/options.ts";
+import type { RoomLimits, RoomMessage } from "./types.ts";
+
+const defaults: RoomLimits = {
+  maxMessages: 1000,
+  maxBytes: 1024 * 1024,
+  maxAge: 300_000,
+  maxRoomsPerPeer: 100,
+  maxInfoSize: 1024,
+  maxQueueSize: 16 * 1024 * 1024,
+  timeout: 10_000,
+  lease: 30_000,
+  linger: 5000,
+};
+
+/** Of a room, a user or a key, in characters. */
+const MAX_NAME_LENGTH = 200;
+/** Postgres indexes it, and sends it in a notice. */
+const MAX_LOG_BYTES = 2048;
+
+export function resolveRoomLimits(options: Partial<RoomLimits>): RoomLimits {
+  const limits = { ...defaults };
+  for (const name of Object.keys(limits) as (keyof RoomLimits)[]) {
+    const least = name === "linger" ? 0 : name === "lease" ? 100 : 1;
+    limits[name] = Math.floor(checkRange(name, options[name] ?? limits[name], least, MAX_INT32));
+  }
+  return limits;
+}
+
+export const invalid = (why: string): WSError => new WSError("INVALID_DATA", why);
+
+export function checkName(what: string, name: unknown): string {
+  if (typeof name === "string" && name && name.length <= MAX_NAME_LENGTH) return name;
+  throw invalid(`${what} must be a string of 1 to ${MAX_NAME_LENGTH} characters`);
+}
+
+export function toUser(user: unknown): string {
+  return checkName("A user", typeof user === "number" ? String(user) : user);
+}
+
+/** A room's name in the store. JSON keeps names apart that a separator or UTF-8 would merge. */
+export function logOf(namespace: string, name: string): string {
+  const log = JSON.stringify([namespace, checkName("A room's name", name)]);
+  if (byteLength(log) <= MAX_LOG_BYTES) return log;
+  throw invalid(`A room's namespace and name may have at most ${MAX_LOG_BYTES} bytes together`);
+}
+
+export function checkInfo(info: unknown, { maxInfoSize }: RoomLimits): string {
+  const text = JSON.stringify(info);
+  if (text?.[0] !== "{") throw invalid("info must be an object");
+  if (byteLength(text) > maxInfoSize)
+    throw invalid(`info is over maxInfoSize (${maxInfoSize} bytes)`);
+  return text;
+}
+
+/** The text of an event, which ends in the brace that a frame's own fields go before. */
+export function checkMessage(message: RoomMessage, { maxBytes }: RoomLimits): string {
+  let text: string;
+  let event: Record<string, unknown>;
+  try {
+    text = typeof message === "string" ? message.trim().toWellFormed() : JSON.stringify(message);
+    event = Object(JSON.parse(text));
+  } catch {
+    throw invalid("A room's message must be JSON");
+  }
+  if (typeof event.name !== "string" || event.name[0] === "$" || "id" in event || "error" in event)
+    throw invalid(
+      'A room\'s message must be { name, data }, with a name that does not start with "$"',
+    );
+  if (byteLength(text) > maxBytes)
+    throw invalid(`This message is larger than the room retains (maxBytes, ${maxBytes})`);
+  return text;
+}

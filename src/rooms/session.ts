@@ -1,0 +1,177 @@
+import type { InternalConnection, Peer } from "../core/index.ts";
+import { EventError } from "../events/error.ts";
+import type { WSError } from "../support/errors.ts";
+import { OPEN } from "../support/states.ts";
+import { ignore, within } from "../support/timers.ts";
+import { before, continues, formatCursor, parseCursor } from "./cursor.ts";
+import type { Addressee } from "./directory.ts";
+import type { Hub } from "./hub.ts";
+import { checkInfo, invalid, logOf, toUser } from "./input.ts";
+import { isBacklogged, Member } from "./member.ts";
+import type { OpenRoom } from "./open-room.ts";
+import type { Presence } from "./roster.ts";
+import type { RoomsOptions } from "./types.ts";
+
+export interface JoinRequest {
+  id: string | number;
+  room: string;
+  since?: unknown;
+  history?: unknown;
+}
+
+/** What rides in a Durable Object's attachment. Any change but a new optional field needs a new version. */
+export interface Kept {
+  version: 1;
+  user: string;
+  /** `at` is set only during a replay. Any other member is at the head. */
+  rooms: { name: string; at?: string; presence?: Presence }[];
+}
+
+/** One peer's memberships. */
+export class Session implements Addressee {
+  readonly peer: Peer;
+  readonly #connection: InternalConnection;
+  readonly #hub: Hub;
+  readonly #options: RoomsOptions;
+  readonly #members = new Map<string, Member>();
+  #user: string;
+
+  constructor(connection: InternalConnection, hub: Hub, options: RoomsOptions, kept?: Kept) {
+    this.peer = connection.peer;
+    this.#connection = connection;
+    this.#hub = hub;
+    this.#options = options;
+    this.#user = kept?.user ?? this.#askUser();
+    hub.directory.add(this, this.#user);
+    for (const room of kept?.rooms ?? []) this.#restore(room);
+    if (!kept) this.#keep();
+  }
+
+  get roomCount(): number {
+    return this.#members.size;
+  }
+
+  has(name: string): boolean {
+    return this.#members.has(name);
+  }
+
+  async join(request: JoinRequest): Promise<void> {
+    const { peer } = this;
+    const hub = this.#hub;
+    const log = logOf(peer.namespace, request.room);
+    const verdict = await within(
+      hub.limits.timeout,
+      "join",
+      this.#options.join(peer, request.room),
+    );
+    if (peer.readyState !== OPEN) return;
+    if (!verdict) {
+      this.leave(request.room);
+      throw new EventError("REFUSED", "You may not join this room");
+    }
+    const info = verdict === true ? undefined : checkInfo(verdict.info, hub.limits);
+    hub.directory.remove(this, this.#user);
+    try {
+      this.#user = this.#askUser();
+    } finally {
+      hub.directory.add(this, this.#user);
+    }
+    await hub.hearKicks();
+    const room = hub.room(log);
+    await room.use(() => this.#enter(room, request, info));
+  }
+
+  leave(name: string, linger = 0): void {
+    this.#members.get(name)?.leave(linger);
+    if (this.#members.delete(name)) this.#keep();
+  }
+
+  async setInfo(name: string, change: object): Promise<void> {
+    const member = this.#members.get(name);
+    const earlier = member?.presence;
+    if (!earlier) throw invalid("This peer is not listed in that room");
+    const info = checkInfo({ ...JSON.parse(earlier.info), ...change }, this.#hub.limits);
+    member.present({ user: earlier.user, info, at: this.#hub.now() });
+    this.#keep();
+    await member.room.roster.refresh();
+  }
+
+  kick(code: number, reason: string): void {
+    this.peer.close(code, reason);
+    for (const name of this.#members.keys()) this.leave(name);
+  }
+
+  end(): void {
+    for (const name of this.#members.keys()) this.leave(name, this.#hub.limits.linger);
+    this.#hub.directory.remove(this, this.#user);
+  }
+
+  #askUser(): string {
+    return toUser(this.#options.user?.(this.peer) ?? this.peer.id);
+  }
+
+  async #enter(room: OpenRoom, request: JoinRequest, info: string | undefined): Promise<void> {
+    const { peer } = this;
+    const since =
+      request.since === undefined || request.since === null
+        ? undefined
+        : parseCursor(request.since);
+    const last = Math.min(
+      Math.max(Math.floor(Number(request.history)) || 0, 0),
+      this.#hub.limits.maxMessages,
+    );
+    const page = await room.feed.read(since ? { after: since.offset } : { last }, since?.tag);
+    while (isBacklogged(this.#connection)) await peer.waitForDrain();
+    if (peer.readyState !== OPEN) return;
+
+    const isResumed = since !== undefined && continues(page, since);
+    const entries = since && !isResumed ? [] : page.entries;
+    const at = entries[0] ? before(entries[0]) : page.head;
+    const earlier = this.#members.get(request.room);
+    const member = new Member(this.#connection, room, () => this.#keep());
+    member.position = at;
+    if (info) member.present({ user: this.#user, info, at: this.#hub.now() });
+    earlier?.leave(0);
+    this.#members.set(request.room, member);
+    this.#keepOrLeave(request.room);
+    const roster = room.roster.listing.describe(info ? [this.#user, info] : undefined);
+    peer.send(
+      `{"id":${JSON.stringify(request.id)},"data":{"at":"${formatCursor(at)}","resumed":${isResumed},${roster}}}`,
+    );
+    void member.replay(at, entries);
+  }
+
+  #restore({ name, at, presence }: Kept["rooms"][number]): void {
+    const room = this.#hub.room(logOf(this.peer.namespace, name));
+    const member = new Member(this.#connection, room, () => this.#keep());
+    this.#members.set(name, member);
+    member.presence = presence;
+    if (presence) room.roster.restore(presence);
+    if (at) Object.assign(member, { isLive: false, position: parseCursor(at) });
+    this.#hub.holdPublishesFor(
+      room.use(() => void (at && member.replay(parseCursor(at)))).catch(ignore),
+    );
+  }
+
+  #keep(): void {
+    const { keeper } = this.#connection;
+    if (!keeper) return;
+    const rooms = [...this.#members].map(([name, { position, presence }]) => ({
+      name,
+      at: position && formatCursor(position),
+      presence,
+    }));
+    keeper.kept.rooms = { version: 1, user: this.#user, rooms } satisfies Kept;
+    keeper.saveSoon();
+  }
+
+  #keepOrLeave(name: string): void {
+    this.#keep();
+    try {
+      this.#connection.keeper?.save();
+    } catch (cause) {
+      this.leave(name);
+      throw new EventError("TOO_MANY_ROOMS", (cause as WSError).message);
+    }
+  }
+}

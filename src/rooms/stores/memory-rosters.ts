@@ -1,0 +1,37 @@
+import type { Exchange, Share } from "../store.ts";
+
+type Lease = Required<Share> & { expires: number };
+
+/** Rosters for the stores that live in this process. */
+export class MemoryRosters {
+  readonly #byLog = new Map<string, Map<string, Lease>>();
+
+  exchange(
+    log: string,
+    instance: string,
+    { ttl, own, known }: Exchange,
+  ): { shares: Share[]; isChanged: boolean } {
+    const leases = this.#byLog.get(log) ?? new Map<string, Lease>();
+    const share = own ?? leases.get(instance);
+    if (share) this.#byLog.set(log, leases.set(instance, { ...share, expires: Date.now() + ttl }));
+    const isChanged = this.#dropLapsed(log) || own !== undefined;
+    const shares = [...leases.values()].map(({ version, rows }) =>
+      known.includes(version) ? { version } : { version, rows },
+    );
+    return { shares, isChanged };
+  }
+
+  sweep(): void {
+    for (const log of this.#byLog.keys()) this.#dropLapsed(log);
+  }
+
+  #dropLapsed(log: string): boolean {
+    const leases = this.#byLog.get(log);
+    if (!leases) return false;
+    const { size } = leases;
+    for (const [instance, { expires }] of leases)
+      if (expires <= Date.now()) leases.delete(instance);
+    if (leases.size === 0) this.#byLog.delete(log);
+    return leases.size < size;
+  }
+}

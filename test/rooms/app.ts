@@ -1,0 +1,71 @@
+import { createRooms } from "anyws/rooms";
+
+/** `openStore` comes with the imports of each kind of store. */
+export const roomsApp = ({ args, log, sleep }) => {
+  const banned = new Set();
+  const rooms = createRooms({
+    store: globalThis.openStore?.(),
+    ...args,
+    user: (peer) => peer.context.user,
+    async join({ context }, name) {
+      if (name.startsWith("slow")) await sleep(150);
+      if (name === "never") await new Promise(() => {});
+      if (name === "broken") throw new Error("a secret");
+      if (name.endsWith("private") || banned.has(context.user)) return false;
+      if (name === "wordy") return { info: { text: "x".repeat(2000) } };
+      return context.user === "watcher" || { info: { name: context.user } };
+    },
+    onError: (error) => log("store", error.message),
+  });
+  const said = (data) => ({ name: "said", data });
+  const events = {
+    say: (peer, { room, text }) => rooms.get(peer, room).publish(said(text)),
+    info: (peer, { room, info }) => rooms.get(peer, room).setInfo(peer, info),
+    subscribe: (peer, topic) => peer.subscribe(topic),
+    id: (peer) => peer.id,
+  };
+  const commands = {
+    publish: (room, data, { key, namespace = "/" } = {}) =>
+      rooms.get(namespace, room).publish(said(data), { key }),
+    count: (room, from, to, { by, pad = 0 } = {}) =>
+      Promise.all(
+        Array.from({ length: to - from + 1 }, (_, index) =>
+          rooms.get("/", room).publish({ ...said(from + index), by, pad: "é".repeat(pad / 2) }),
+        ),
+      ).then(() => {}),
+    raw: (room, message) => rooms.get("/", room).publish(message),
+    members: (room) => rooms.get("/", room).members(),
+    send: (target, data) => rooms.to(target).send(said(data)),
+    kick: (target, ...details) => rooms.to(target).kick(...details),
+    ban: (user) => void banned.add(user),
+    async shutDown() {
+      await commands.adapter.close(1012);
+      await rooms.close();
+    },
+    async weigh() {
+      for (const _ of [1, 2]) await sleep(10).then(gc);
+      return process.memoryUsage().heapUsed;
+    },
+  };
+  return {
+    maxBufferedAmount: args.maxBufferedAmount,
+    hooks: rooms.hooks({
+      upgrade({ url }) {
+        const query = new URL(url).searchParams;
+        const expires = query.has("for") ? Date.now() + Number(query.get("for")) : undefined;
+        return { context: { user: query.get("user") }, expires };
+      },
+      async message(peer, message) {
+        const { id, name, data } = message.json();
+        peer.send({ id, data: await events[name]?.(peer, data) });
+      },
+    }),
+    async control(adapter, [command, ...rest]) {
+      try {
+        return await Object.assign(commands, { adapter })[command](...rest);
+      } catch (error) {
+        return `${error.code}: ${error.message}`;
+      }
+    },
+  };
+};
