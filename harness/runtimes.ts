@@ -61,7 +61,7 @@ export function programOf(name: RuntimeName): string | undefined {
 
 export function workerdConfig(runtime: Runtime, folder: string, port: number, ca?: string): string {
   const durable = `
-    durableObjectNamespaces = [(className = "Sockets", uniqueKey = "sockets")],
+    durableObjectNamespaces = [(className = "Sockets", uniqueKey = "sockets", enableSql = true)],
     durableObjectStorage = (localDisk = "storage"),
     bindings = [(name = "$DurableObject", durableObjectNamespace = "Sockets")],`;
   return `using Workerd = import "/workerd/workerd.capnp";

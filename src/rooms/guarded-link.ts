@@ -8,7 +8,7 @@ import type { RoomLimits } from "./types.ts";
 const RECHECK_MS = 500;
 const REPORT_EVERY_MS = 5000;
 
-export interface GuardEvents extends Omit<StoreEvents, "onTrouble"> {
+export interface GuardEvents extends Omit<StoreEvents, "onTrouble" | "onRestored"> {
   /** Something failed a moment ago, so every log and roster should be read again. */
   onRecheck(): void;
   report(error: WSError): void;
@@ -34,6 +34,7 @@ export class GuardedLink {
     this.#link = store.open(instance, limits, {
       ...events,
       onTrouble: (cause) => void this.#onFailure(cause),
+      onRestored: () => (this.noteOutage(), events.onRecheck()),
     });
   }
 

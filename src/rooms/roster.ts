@@ -105,9 +105,7 @@ export class Roster {
   }
 
   async #exchange(): Promise<void> {
-    const rows = [...this.#own.values()]
-      .map(latestOf)
-      .map(({ user, info, at }): Row => [user, info, at]);
+    const rows = this.#ownRows();
     const isDue = rows.length > 0 && (this.#isChanged || !this.#version);
     const own = isDue ? { version: newTag(), rows: JSON.stringify(rows) } : undefined;
     const version = own?.version ?? this.#version;
@@ -134,17 +132,21 @@ export class Roster {
         share.rows ? JSON.parse(share.rows) : this.#shares.get(share.version),
       ]),
     );
-    this.#tell(rows, rows.length > 0 && !this.#version);
+    if (rows.length > 0 && !this.#version) this.#events.onLost();
+    this.#tell();
     this.#events.onSettled();
   }
 
-  #tell(ownRows: Row[], wasLost: boolean): void {
-    if (wasLost) this.#events.onLost();
+  #ownRows(): Row[] {
+    return [...this.#own.values()].map(latestOf).map(({ user, info, at }) => [user, info, at]);
+  }
+
+  #tell(): void {
     const others = mergeRows([...this.#shares.values()].flat());
     if (this.#events.isAfterOutage())
       for (const [user, row] of this.#others) if (!others.has(user)) others.set(user, row);
     this.#others = others;
-    const all = mergeRows([...others.values(), ...ownRows]);
+    const all = mergeRows([...others.values(), ...this.#ownRows()]);
     const data = this.listing.update(new Map([...all].map(([user, row]) => [user, row[1]])));
     if (data) this.#events.onChange(data);
   }

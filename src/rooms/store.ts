@@ -59,6 +59,8 @@ export interface StoreEvents {
   onBroadcast(text: string): void;
   /** Notices may have been missed. */
   onTrouble(error: unknown): void;
+  /** Notices arrive again. */
+  onRestored(): void;
 }
 
 export interface Store extends RoomStore {

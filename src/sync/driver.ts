@@ -64,6 +64,8 @@ export function createDriver(options: DriverOptions, createBroker: () => Broker)
               report(error, "delivery");
             }
           },
+          onRestored: () =>
+            report(new Error("listening again; publishes may have been missed"), "subscribe"),
           probe(send) {
             // Within a host nothing is lost unseen, so there a probe only tells of our own losses.
             const isDue = broker.deafnessHint || publisher.hasUntoldLosses;

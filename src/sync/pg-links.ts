@@ -25,6 +25,18 @@ export interface PostgresJs {
 }
 
 const END_TIMEOUT_MS = 1000;
+const lastQueries = new WeakMap<PgClient, Promise<unknown>>();
+
+/** pg warns of queries that overlap, and from version 9 refuses them. */
+export function queryInTurn(
+  client: PgClient,
+  sql: string,
+  values?: unknown[],
+): ReturnType<PgClient["query"]> {
+  const result = Promise.resolve(lastQueries.get(client)).then(() => client.query(sql, values));
+  lastQueries.set(client, result.then(ignore, ignore));
+  return result;
+}
 
 /** `openAnother` gives a second connection to the same database. */
 export function pgLink(
@@ -47,16 +59,16 @@ export function pgLink(
   client.off("error", ignore);
   client.on("error", ignore);
   return {
-    listen: () => client.query(`LISTEN ${name}`),
+    listen: () => queryInTurn(client, `LISTEN ${name}`),
     // A pooler gives out made-up process ids. In transaction mode it passes on a client's own
     // notifications and no others, so behind one the probe has to come from another connection.
     async sendFirstProbe(text) {
-      const pid = (await client.query("select pg_backend_pid() as pid"))?.rows?.[0]?.pid;
+      const pid = (await queryInTurn(client, "select pg_backend_pid() as pid"))?.rows?.[0]?.pid;
       const isPooled = client.processID !== undefined && pid !== client.processID;
       const other = isPooled ? await openAnother().catch(ignore) : undefined;
       other?.on("error", ignore);
       try {
-        await (other ?? client).query("select pg_notify($1, $2)", [channel, text]);
+        await queryInTurn(other ?? client, "select pg_notify($1, $2)", [channel, text]);
       } finally {
         if (other) void endPg(other);
       }
@@ -65,7 +77,7 @@ export function pgLink(
       client.off("notification", onNotification);
       client.off("end", onEnd);
       client.off(inUse, onEnd);
-      if (!client.listenerCount?.(inUse)) await client.query(`UNLISTEN ${name}`);
+      if (!client.listenerCount?.(inUse)) await queryInTurn(client, `UNLISTEN ${name}`);
       if (!client.listenerCount?.("notification")) client.off("error", ignore);
     },
   };

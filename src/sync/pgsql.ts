@@ -5,7 +5,14 @@ import type { MaybePromise } from "../support/types.ts";
 import type { Broker, DriverOptions } from "./broker.ts";
 import { createDriver } from "./driver.ts";
 import { joinParts, MAX_JOINED_BYTES, splitIntoParts } from "./notify-parts.ts";
-import { endPg, type PgClient, pgLink, type PostgresJs, postgresJsLink } from "./pg-links.ts";
+import {
+  endPg,
+  type PgClient,
+  pgLink,
+  type PostgresJs,
+  postgresJsLink,
+  queryInTurn,
+} from "./pg-links.ts";
 
 type Method = (...args: never[]) => unknown;
 
@@ -54,7 +61,7 @@ export function pgBrokers(
     let current: Client;
     const query: PgBroker["query"] = async (sql, values = []) =>
       (isPg(current)
-        ? (await current.query(sql, values))?.rows
+        ? (await queryInTurn(current, sql, values))?.rows
         : await current.unsafe(sql, values)) as never;
     return {
       query,

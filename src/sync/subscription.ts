@@ -12,6 +12,8 @@ export interface SubscriptionEvents {
   onText(text: string): void;
   /** Sends a probe, unless nothing can be sent now. */
   probe(send?: (text: string) => unknown): Promise<void> | undefined;
+  /** It listens again after a failure. */
+  onRestored(): void;
   report(error: unknown, stage: "subscribe" | "delivery"): void;
 }
 
@@ -82,11 +84,7 @@ export class Subscription {
     this.#after(PROBE_EVERY_MS, () => this.#probe(session));
     const hadFailed = this.#failures > 0;
     this.#failures = 0;
-    if (hadFailed)
-      this.#events.report(
-        new Error("listening again; publishes may have been missed"),
-        "subscribe",
-      );
+    if (hadFailed) this.#events.onRestored();
   }
 
   /** Resolves when this instance has read all that it sent, as the others then nearly have. */

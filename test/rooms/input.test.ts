@@ -90,13 +90,13 @@ onEveryStore(({ isDurable, start }) => {
     const { a } = await start();
     const member = await a.visit("1");
     const names = range(100, 199).map((number) => String(number).padEnd(200, "x"));
-    for (const room of names)
-      member.send(JSON.stringify({ id: room, name: "$join", data: { room } }));
+    for (const [id, room] of names.entries())
+      member.send(JSON.stringify({ id, name: "$join", data: { room } }));
     const replies = await member.frames(100);
     expect(new Set(replies.map(({ error }) => error?.code))).toEqual(
       new Set([undefined, "TOO_MANY_ROOMS"]),
     );
-    await a.run("publish", replies[0].id, 1);
+    await a.run("publish", names[replies.find(({ data }) => data).id], 1);
     expect(await member.said(1)).toEqual([1]);
   });
 });

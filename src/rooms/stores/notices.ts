@@ -53,6 +53,7 @@ export function openNotices(
     },
     probe: (send = (text) => broker.send(channel, text)) =>
       canSend() ? (async () => void (await send(encode("probe"))))() : undefined,
+    onRestored: events.onRestored,
     report: (error) => events.onTrouble(error),
   });
 

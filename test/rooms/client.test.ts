@@ -1,0 +1,136 @@
+import { createServer } from "node:http";
+import nodeAdapter from "anyws/adapters/node";
+import { defineEvents, unchecked } from "anyws/events";
+import { createRooms } from "anyws/rooms";
+import { joinRoom } from "anyws/rooms/client";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { startFreezer } from "../support/freezer.ts";
+import { Mailbox } from "../support/mailbox.ts";
+import { open } from "../support/reconnecting.ts";
+import { listen, startUpstream } from "../support/upstream.ts";
+
+const any = { data: unchecked() };
+const chat = defineEvents({ toServer: { say: any }, toClient: { said: any } });
+
+async function start(options = {}) {
+  const rooms = createRooms({ join: (_, name) => name !== "private" && { info: {} }, ...options });
+  const publish = (data, room = "r") => rooms.get("/", room).publish(chat.message("said", data));
+  const adapter = nodeAdapter(rooms.hooks(chat.hooks({ say: (_, text) => publish(text) })));
+  const link = await startFreezer(
+    await listen(createServer().on("upgrade", adapter.handleUpgrade)),
+  );
+  onTestFinished(rooms.close);
+  // This shortens the random wait before a load.
+  const { random } = Math;
+  vi.spyOn(Math, "random").mockImplementation(() => random() / 50);
+  onTestFinished(() => vi.restoreAllMocks());
+  return { rooms, publish, link, client: open(`ws://127.0.0.1:${link.port}`) };
+}
+
+function enter(client, name = "r", options = {}) {
+  const room = joinRoom(client, name, options);
+  const heard = new Mailbox();
+  room.on("said", (data) => heard.put(data));
+  room.onGap(() => heard.put("gap"));
+  const until = (isMet) =>
+    new Promise((resolve) => {
+      if (isMet(room.getState())) resolve(room.getState());
+      room.subscribe((state) => isMet(state) && resolve(state));
+    });
+  return { ...room, heard, until, is: (status) => until((state) => state.status === status) };
+}
+
+test("a rejoin goes before the offline queue, and what was missed comes first", async () => {
+  const { client, link, publish } = await start();
+  const room = enter(client);
+  expect(await room.is("joined")).toMatchObject({ count: 1, members: [{ info: {} }] });
+  link.cut();
+  await room.is("joining");
+  client.emit("say", "queued");
+  await publish("missed");
+  link.restore();
+  expect(await room.heard.take(2)).toEqual(["missed", "queued"]);
+});
+
+test("events wait for load, which runs again after a gap", async () => {
+  const { client, link, publish } = await start({ maxMessages: 2 });
+  const loads = new Mailbox();
+  const room = enter(client, "r", { load: () => new Promise((done) => loads.put(done)) });
+  const finish = await loads.next();
+  await publish(1);
+  await client.request("say", 2);
+  expect([room.getState().status, room.heard.items]).toEqual(["joining", []]);
+  finish();
+  expect(await room.heard.take(2)).toEqual([1, 2]);
+  link.cut();
+  for (const number of [3, 4, 5]) await publish(number);
+  link.restore();
+  const finishAgain = await loads.next();
+  await publish(6);
+  finishAgain();
+  expect(await room.heard.take(2)).toEqual(["gap", 6]);
+});
+
+test("a load that fails, or that too many events wait for, runs again", async () => {
+  const { client, publish } = await start();
+  const loads = new Mailbox();
+  const load = () => new Promise((resolve, reject) => loads.put({ resolve, reject }));
+  const room = enter(client, "r", { load, maxWaiting: 2 });
+  (await loads.next()).reject(new Error("no database"));
+  expect((await room.until(({ error }) => error)).error.message).toBe("no database");
+  const outdated = await loads.next();
+  for (const number of [1, 2, 3]) await publish(number);
+  const current = await loads.next();
+  outdated.resolve();
+  await publish(4);
+  current.resolve();
+  expect(await room.heard.take(2)).toEqual(["gap", 4]);
+  expect((await room.is("joined")).error).toBeUndefined();
+});
+
+test("rooms stay apart, and one can be left and joined again at once", async () => {
+  const { client, publish } = await start();
+  const outside = [];
+  client.on("said", (data) => outside.push(data));
+  await publish("old");
+  enter(client, "r", { history: 5 }).leave();
+  const [r, s] = [enter(client, "r", { history: 5 }), enter(client, "s")];
+  expect(() => enter(client, "s")).toThrow("already in the room");
+  await s.is("joined");
+  await Promise.all([publish("for s", "s"), publish("for r")]);
+  expect([await r.heard.take(2), await s.heard.take(1), outside]).toEqual([
+    ["old", "for r"],
+    ["for s"],
+    [],
+  ]);
+  s.leave();
+  expect(s.getState()).toMatchObject({ status: "left", members: [], count: 0 });
+});
+
+test("a refusal is final, and names its cause", async () => {
+  const { client } = await start();
+  expect((await enter(client, "private").is("refused")).error.code).toBe("REFUSED");
+});
+
+test("a join is tried again while the store is out of reach", async () => {
+  const server = await startUpstream();
+  const room = enter(open(server.url));
+  const far = await server.next();
+  const error = { code: "UNAVAILABLE", message: "down" };
+  far.send(JSON.stringify({ id: (await far.json()).id, error }));
+  expect(await room.until((state) => state.error)).toMatchObject({ status: "joining", error });
+  const data = { at: "0.aaaaaaaaaaaa", resumed: false, members: [], count: 0 };
+  far.send(JSON.stringify({ id: (await far.json()).id, data }));
+  expect((await room.is("joined")).error).toBeUndefined();
+});
+
+test("a kicked client's rooms wait, and are joined again if the app reconnects", async () => {
+  const { client, rooms } = await start();
+  const room = enter(client);
+  const [{ user }] = (await room.is("joined")).members;
+  await rooms.to({ user }).kick(4403);
+  await client.until("closed");
+  expect(room.getState().status).toBe("joining");
+  client.reconnect();
+  await room.is("joined");
+});
