@@ -9,7 +9,8 @@ export interface Socket extends WebSocket {
 }
 
 export function openSocket(address: string, options: ClientOptions): Socket {
-  const { WebSocket: Given, protocols, socketOptions } = options;
+  // Given a third argument, Chromium would offer the subprotocol "undefined".
+  const { WebSocket: Given, protocols = [], socketOptions } = options;
   if (Given) return new (Given as typeof DefaultSocket)(address, protocols, socketOptions);
   // Only recent browsers take a path, or http. On Node, options choose ws, which shows a status.
   const whole = /^\/(?!\/)/.test(address) ? (globalThis.location?.origin ?? "") + address : address;

@@ -1,5 +1,5 @@
 export interface WebSocketOptions {
-  /** A browser cannot send these, and ignores them. */
+  /** A browser cannot send these, and ignores them. Chromium then needs `protocols`, if only `[]`. */
   headers?: Record<string, string>;
 }
 

@@ -1,5 +1,6 @@
 import { encodeText } from "../../support/bytes.ts";
 import { ignore, within } from "../../support/timers.ts";
+import { isCluster } from "../../sync/redis-cluster.ts";
 import {
   type Connector,
   openDuplicate,
@@ -11,7 +12,7 @@ import { CALL_TIMEOUT_MS } from "./notices.ts";
 const REOPEN_MS = 200;
 
 type Command = (...args: unknown[]) => Promise<unknown>;
-type Scripting = Record<"eval" | "evalsha" | "evalSha" | "send", Command>;
+type Scripting = Record<"eval" | "evalsha" | "evalSha" | "send" | "sendCommand", Command>;
 
 const hashes = new Map<string, Promise<string>>();
 
@@ -82,10 +83,13 @@ export class ScriptRunner {
     const handle = (await (await connection).whenReady()) as unknown as Scripting;
     const send = (isHash: boolean): Promise<unknown> => {
       const body = isHash ? hash : script;
-      if (this.#connector === "bun")
-        return handle.send(isHash ? "EVALSHA" : "EVAL", [body, "1", key, text]);
+      const command = isHash ? "EVALSHA" : "EVAL";
+      if (this.#connector === "bun") return handle.send(command, [body, "1", key, text]);
       if (this.#connector === "ioredis")
         return handle[isHash ? "evalsha" : "eval"](body, 1, key, text);
+      // The Cluster client of node-redis 4 would send a script to any node.
+      if (isCluster(this.#client))
+        return handle.sendCommand(key, false, [command, body, "1", key, text]);
       return handle[isHash ? "evalSha" : "eval"](body, { keys: [key], arguments: [text] });
     };
     return send(true).catch((cause: unknown) =>
