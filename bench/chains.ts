@@ -8,7 +8,7 @@ import type { Contender } from "./measure.ts";
 
 const libraries = ["anyws", "crossws"];
 
-function alsoStopping(first: Contender, stop: () => Promise<unknown>): Contender {
+export function alsoStopping(first: Contender, stop: () => Promise<unknown>): Contender {
   return { ...first, stop: () => first.stop().then(stop) };
 }
 
@@ -45,16 +45,20 @@ async function startNginxProxy(upstreamPort: number): Promise<Contender> {
   return { name: "nginx", ports: [port], pids: [pid], stop };
 }
 
+export function syncApp(library: string, redisPort: number): string {
+  return `import { redis } from "${library}/sync";
+    import { Redis } from "ioredis";
+    import { room } from "./bench/servers/hooks.ts";
+    const client = new Redis(${redisPort}, "127.0.0.1");
+    export const app = { hooks: room, sync: redis({ client, channel: "${library}" }) };`;
+}
+
 /** Two instances on one Redis, with a room's clients split between them; and one with no Redis. */
 export async function startRedisPairs(): Promise<Contender[]> {
   const broker = await startRedis();
   const pairs = [];
   for (const library of libraries) {
-    const app = `import { redis } from "${library}/sync";
-      import { Redis } from "ioredis";
-      import { room } from "./bench/servers/hooks.ts";
-      const client = new Redis(${broker.port}, "127.0.0.1");
-      export const app = { hooks: room, sync: redis({ client, channel: "${library}" }) };`;
+    const app = syncApp(library, broker.port);
     const start = () => startPinned("node", { app, library });
     pairs.push(contender(library, await start(), await start()));
   }

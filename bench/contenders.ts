@@ -40,6 +40,7 @@ export function appFor(load: Load): string {
   return `import { settingsFor } from "./bench/servers/hooks.ts";
     import { ${hooks} } from "./bench/servers/${hooks === "rpc" ? "rpc" : "hooks"}.ts";
     export const load = ${JSON.stringify(load)};
+    export const socketIo = {};
     export const tls = ${JSON.stringify(load.isSecure && makeCertificate())};
     export const app = { hooks: ${hooks}, ...settingsFor(load) };`;
 }

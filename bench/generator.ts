@@ -18,7 +18,9 @@ export interface Slice {
   roundTrips: number[];
 }
 
-const receiversOf = (load: Load): number => (load.mode === "room" ? load.clientsPerGroup - 1 : 1);
+/** In a room with a log, the sender gets its own message too. */
+const receiversOf = ({ mode, clientsPerGroup }: Load, dialect: Dialect): number =>
+  mode !== "room" ? 1 : dialect === "rooms" ? clientsPerGroup : clientsPerGroup - 1;
 
 /** One load's clients on one server. With several ports, a group's clients alternate among them. */
 export class Generator {
@@ -36,7 +38,7 @@ export class Generator {
   constructor(load: Load, dialect: Dialect = "plain") {
     this.#load = load;
     this.#dialect = dialect;
-    this.#perRound = load.sendersPerGroup * load.burst * receiversOf(load);
+    this.#perRound = load.sendersPerGroup * load.burst * receiversOf(load, dialect);
     const frameOf = (seed: number): Buffer =>
       maskedFrame(load.isBinary ? 2 : 1, Buffer.from(messageFor(load, dialect, seed)));
     this.#bursts = Array.from({ length: load.bytes > 10_000 ? 11 : 101 }, (_, variant) =>
@@ -57,7 +59,7 @@ export class Generator {
           opcode: isBinary ? 2 : 1,
           isCompressed,
           isSecure,
-          greeting: greetingFor(this.#dialect),
+          greeting: greetingFor(this.#dialect, topic),
           onFrames: (count) => this.#onFrames(group, count),
           onFailure: (error) => this.#settle?.(error),
         });

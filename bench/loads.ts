@@ -63,3 +63,11 @@ export const syncLoads: Load[] = [
   { ...talk, name: "redis-talk", runtimes: ["node"] },
   { ...room, name: "redis-lone", groups: 1, clientsPerGroup: 2, runtimes: ["node"] },
 ];
+
+export const roomsTalk: Load = { ...talk, name: "rooms-talk", runtimes: ["node"] };
+export const resume: Load = { ...alone, name: "rooms-resume", runtimes: ["node"] };
+export const roomsLoads: Load[] = [
+  roomsTalk,
+  ...syncLoads.map((load) => ({ ...load, name: `rooms-${load.name}` })),
+  resume,
+];

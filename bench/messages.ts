@@ -1,7 +1,7 @@
 // What clients say, and how each kind of server wants it said.
 import type { Load } from "./loads.ts";
 
-export type Dialect = "plain" | "socket.io";
+export type Dialect = "plain" | "rooms" | "socket.io";
 
 const WORDS = "the price of café naïve order 東京 buy sell ok we should ship größe today at".split(
   " ",
@@ -33,6 +33,11 @@ export function pathFor(dialect: Dialect, room: number): string {
 }
 
 /** What a client says as it opens, and how many frames come back before it is in its room. */
-export function greetingFor(dialect: Dialect): { say?: string; frames: number } {
+export function greetingFor(dialect: Dialect, room: number): { say?: string; frames: number } {
+  if (dialect === "rooms") return { say: joinFor(room), frames: 1 };
   return dialect === "socket.io" ? { say: "40", frames: 2 } : { frames: 0 };
+}
+
+export function joinFor(room: number, since?: string): string {
+  return JSON.stringify({ id: 1, name: "$join", data: { room: String(room), since } });
 }

@@ -3,13 +3,22 @@ import { execFileSync } from "node:child_process";
 import type { RuntimeName } from "../harness/runtimes.ts";
 import { startProxies, startRedisPairs } from "./chains.ts";
 import { contender, serversFor, startPinned } from "./contenders.ts";
-import { idle, type Load, relayLoads, serverLoads, syncLoads } from "./loads.ts";
+import {
+  idle,
+  type Load,
+  relayLoads,
+  resume,
+  roomsLoads,
+  serverLoads,
+  syncLoads,
+} from "./loads.ts";
 import { type Contender, measure, median } from "./measure.ts";
 import { memoryPerConnection } from "./memory.ts";
-import { targets } from "./targets.ts";
+import { resumeCosts, startRoomsRivals } from "./rooms.ts";
+import { MAX_RESUME_GROWTH, MAX_ROOMS_DELAY, targets } from "./targets.ts";
 
 const runtimes: RuntimeName[] = ["node", "uws", "bun", "deno", "node-on-deno", "cloudflare"];
-const loads = [...serverLoads, idle, ...relayLoads, ...syncLoads];
+const loads = [...serverLoads, idle, ...relayLoads, ...syncLoads, ...roomsLoads];
 
 const words = process.argv.slice(2);
 const known = [...runtimes, ...loads.map(({ name }) => name)];
@@ -23,11 +32,13 @@ function chosen<T>(all: T[], nameOf: (item: T) => string): T[] {
 
 const whole = (value: number): string => Math.round(value).toLocaleString("en-US");
 
+const verdictOn = (isMet: boolean, target: string): string =>
+  ` (${isMet ? "met" : "MISSED"} ${target})`;
+
 function judged(row: string, rival: string, ratio: number): string {
   const target = targets[row]?.[rival];
   const isMet = row.endsWith(idle.name) ? ratio <= target! : ratio >= target!;
-  const verdict = target ? ` (${isMet ? "met" : "MISSED"} ${target}x)` : "";
-  return `${ratio.toFixed(2)}x ${rival}${verdict}`;
+  return `${ratio.toFixed(2)}x ${rival}${target ? verdictOn(isMet, `${target}x`) : ""}`;
 }
 
 async function compareSpeed(row: string, load: Load, contenders: Contender[]): Promise<string[]> {
@@ -37,6 +48,11 @@ async function compareSpeed(row: string, load: Load, contenders: Contender[]): P
     const ratios = others.map(({ name, rates }) =>
       judged(row, name, median(rates.map((rate, slice) => ours!.rates[slice]! / rate))),
     );
+    if (load.name === "rooms-redis-lone") {
+      const delay = ours!.roundTrip - others[0]!.roundTrip;
+      const verdict = verdictOn(delay <= MAX_ROOMS_DELAY, `${MAX_ROOMS_DELAY} ms`);
+      ratios.push(`${delay.toFixed(2)} ms later than sync${verdict}`);
+    }
     const notes = results.map(
       ({ name, roundTrip, peakMemory }) =>
         `${name} ${roundTrip.toFixed(2)} ms ${whole(peakMemory)} MiB`,
@@ -57,9 +73,18 @@ async function compareMemory(row: string, runtime: RuntimeName): Promise<string[
   return [`${whole(ours!.heap)} B`, ratios.join(", "), `heap of resident: ${sizes.join(", ")}`];
 }
 
+async function compareResumes(): Promise<string[]> {
+  const [few, many] = (await resumeCosts()).map((seconds) => seconds * 1e6) as [number, number];
+  const verdict = verdictOn(many / few <= MAX_RESUME_GROWTH, `${MAX_RESUME_GROWTH}x`);
+  const ratio = `${(many / few).toFixed(2)}x the CPU for each of 500${verdict}`;
+  return [`${whole(many)} µs for each of 5,000`, ratio, `${whole(few)} µs for each of 500`];
+}
+
 async function run(runtime: RuntimeName, load: Load): Promise<string[]> {
   const row = `${runtime} ${load.name}`;
   if (load === idle) return compareMemory(row, runtime);
+  if (load === resume) return compareResumes();
+  if (roomsLoads.includes(load)) return compareSpeed(row, load, await startRoomsRivals(load));
   if (relayLoads.includes(load)) return compareSpeed(row, load, await startProxies());
   if (syncLoads.includes(load)) return compareSpeed(row, load, await startRedisPairs());
   const starting = serversFor(runtime, load).map(async ({ name, runtime, options, dialect }) => ({

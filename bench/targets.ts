@@ -13,6 +13,13 @@ export const targets: Record<string, Record<string, number>> = {
   "node talk-tls": { crossws: 2 },
   "node rpc": { "Socket.IO": 3 },
   "node idle": { crossws: 1 },
+  "node rooms-talk": { publish: 0.85 },
+  "node rooms-redis-talk": { sync: 0.6, "Socket.IO": 2 },
   "node relay": { crossws: 4 },
   "node relay-64k": { crossws: 1 },
 };
+
+/** The most milliseconds that rooms may add to a lone message's way across instances. */
+export const MAX_ROOMS_DELAY = 1;
+/** The most CPU for each of 5,000 clients that resume, as a multiple of that for each of 500. */
+export const MAX_RESUME_GROWTH = 1.5;

@@ -1,15 +1,15 @@
-import { type AdapterOptions, createWebSocketProxy, type SyncAdapter } from "anyws";
+import { type AdapterOptions, createWebSocketProxy } from "anyws";
 import sseAdapter from "anyws/adapters/sse";
-import { hooks } from "./hooks.ts";
+import { createChat, type Instance } from "./hooks.ts";
 import page from "./index.html";
 
 interface Setup {
   /** The page's bundled script. */
   script: string;
-  /** Joins the WebSocket and SSE peers, and other instances. Without it there is no SSE. */
-  sync?: SyncAdapter;
-  /** Makes this server a proxy for the chat on that port. */
-  upstreamPort?: number;
+  hasSse?: boolean;
+  instance?: Instance;
+  /** Makes this server a proxy, which takes the chats on these ports in turn. */
+  upstreams?: number[];
 }
 
 const limits = {
@@ -18,12 +18,17 @@ const limits = {
   maxMessagesPerSecond: 50,
 } as const;
 
-export function createApp({ script, sync, upstreamPort }: Setup) {
-  const proxy = createWebSocketProxy(
-    (peer) => `ws://127.0.0.1:${upstreamPort}/${new URL(peer.request.url).search}`,
+function createBalancer(ports: number[]) {
+  let turn = 0;
+  return createWebSocketProxy(
+    (peer) => `ws://127.0.0.1:${ports[turn++ % ports.length]}/${new URL(peer.request.url).search}`,
   );
-  const options: AdapterOptions = { ...limits, hooks: upstreamPort ? proxy : hooks, sync };
-  const sse = sync && sseAdapter({ ...options, bidir: true });
+}
+
+export function createApp({ script, hasSse, instance, upstreams }: Setup) {
+  const hooks = upstreams ? createBalancer(upstreams) : createChat(instance);
+  const options: AdapterOptions = { ...limits, hooks };
+  const sse = hasSse && sseAdapter({ ...options, bidir: true });
   const html = sse ? page : page.replace('value="sse"', 'value="sse" disabled');
   const file = (body: string, type: string) =>
     new Response(body, { headers: { "content-type": `${type}; charset=utf-8` } });

@@ -1,12 +1,17 @@
 import { defineEvents } from "anyws/events";
 import * as v from "valibot";
 
+const line = (most: number) => v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(most));
+
 export const chat = defineEvents({
   toServer: {
-    say: { data: v.object({ text: v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(500)) }) },
+    /** The key makes it safe to send again. */
+    say: { data: v.object({ room: line(24), text: line(500), key: line(64) }) },
+    crash: {},
   },
   toClient: {
-    said: { data: v.object({ name: v.string(), text: v.string(), isOwn: v.boolean() }) },
-    notice: { data: v.object({ text: v.string() }) },
+    said: { data: v.object({ name: v.string(), text: v.string() }) },
+    /** Only from a server that may be crashed. */
+    server: { data: v.object({ number: v.number() }) },
   },
 });

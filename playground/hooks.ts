@@ -1,31 +1,39 @@
-// The whole chat server. Every runtime, and the SSE fallback, mounts this same object.
+// The whole chat server. Every runtime, and the SSE fallback, mounts these same hooks.
 import { composeHooks, defineHooks } from "anyws";
+import { createRooms, type RoomStore } from "anyws/rooms";
 import { chat } from "./events.ts";
 
-const notice = (text: string): string => chat.message("notice", { text });
+type Guest = { name: string };
 
-const presence = defineHooks({
-  upgrade(request) {
-    const query = new URL(request.url).searchParams;
-    const name = query.get("name")?.trim().slice(0, 24) || "guest";
-    return { namespace: query.get("room")?.slice(0, 24) || "lobby", context: { name } };
-  },
-  open(peer) {
-    peer.subscribe("chat");
-    peer.send(notice(`You are in ${peer.namespace} as ${peer.context.name}`));
-    peer.publish("chat", notice(`${peer.context.name} joined`));
-  },
-  close(peer) {
-    peer.publish("chat", notice(`${peer.context.name} left`));
-  },
-});
+/** One of the servers of `npm start -- redis`. */
+export interface Instance {
+  number: number;
+  store: RoomStore;
+  crash(): void;
+}
 
-const messages = chat.hooks<{ name: string }>({
-  say(peer, { text }) {
-    const { name } = peer.context;
-    peer.publish("chat", chat.message("said", { name, text, isOwn: false }));
-    peer.send(chat.message("said", { name, text, isOwn: true }));
-  },
-});
+export function createChat(instance?: Instance) {
+  const rooms = createRooms<Guest>({
+    store: instance?.store,
+    user: (peer) => peer.context.name,
+    join: () => ({ info: {} }),
+  });
 
-export const hooks = composeHooks(presence, messages);
+  const guests = defineHooks({
+    upgrade(request) {
+      const name = new URL(request.url).searchParams.get("name")?.trim().slice(0, 24) || "guest";
+      return { namespace: "chat", context: { name } };
+    },
+    open: (peer) => instance && peer.send(chat.message("server", { number: instance.number })),
+  });
+
+  const messages = chat.hooks<Guest>({
+    say: (peer, { room, text, key }) =>
+      rooms
+        .get(peer, room)
+        .publish(chat.message("said", { name: peer.context.name, text }), { key }),
+    crash: () => instance?.crash(),
+  });
+
+  return rooms.hooks(composeHooks(guests, messages));
+}

@@ -1,4 +1,5 @@
-import { type Client, createClient } from "anyws/client";
+import { type Client, createClient, EventError } from "anyws/client";
+import { joinRoom, type RoomState } from "anyws/rooms/client";
 import { WebSocketSSE } from "anyws/websocket/sse";
 import type { chat } from "./events.ts";
 
@@ -8,6 +9,8 @@ const settings = document.forms.namedItem("settings")!;
 const composer = document.forms.namedItem("composer")!;
 const log = document.querySelector("ol")!;
 const status = document.querySelector("output")!;
+const members = document.querySelector("ul")!;
+const crash = document.querySelector<HTMLButtonElement>("header button")!;
 const field = (form: HTMLFormElement, name: string) =>
   form.elements.namedItem(name) as HTMLInputElement;
 
@@ -34,11 +37,41 @@ function showState(): void {
     closed: "Disconnected",
     reconnecting: `Reconnecting${wait}, attempt ${attempt}`,
   };
+  if (state !== "open") crash.hidden = true;
   status.dataset.status = state;
   if (status.value !== labels[state]) status.value = labels[state];
 }
 
+function showMembers(state: RoomState): void {
+  const names = state.members.map(({ user }) => user).toSorted();
+  if (state.count > names.length) names.push(`${state.count - names.length} more`);
+  members.replaceChildren(
+    ...names.map((textContent) => Object.assign(document.createElement("li"), { textContent })),
+  );
+}
+
+/** A link may drop before the answer, so it asks again under the same key. */
+async function say(text: string): Promise<void> {
+  const [own, data] = [
+    client,
+    { room: field(settings, "room").value, text, key: crypto.randomUUID() },
+  ];
+  for (;;) {
+    try {
+      return void (await own.request("say", data, { timeout: 60_000 }));
+    } catch (error) {
+      if (error instanceof EventError && error.code === "DISCONNECTED") continue;
+      return addLine("notice", `"${text}" may not have been sent: ${(error as Error).message}`);
+    }
+  }
+}
+
 function join(): void {
+  for (const [name, fallback] of [
+    ["name", "guest"],
+    ["room", "lobby"],
+  ] as const)
+    field(settings, name).value = field(settings, name).value.trim() || fallback;
   const query = new URLSearchParams(
     ["name", "room", "transport"].map((name) => [name, field(settings, name).value]),
   );
@@ -49,10 +82,20 @@ function join(): void {
   client = createClient<typeof chat>(`ws://${location.host}/${isSse ? "sse" : "ws"}?${query}`, {
     WebSocket: isSse ? WebSocketSSE : undefined,
     reconnect: { maxDelay: 5000 },
+    // The server allows 50 messages a second.
+    queuePerSecond: 25,
   });
   client.subscribe(showState);
-  client.on("notice", ({ text }) => addLine("notice", text));
-  client.on("said", ({ name, text, isOwn }) => addLine(isOwn ? "own" : "other", text, name));
+  client.on("server", ({ number }) =>
+    Object.assign(crash, { hidden: false, textContent: `Stop server ${number}` }),
+  );
+  const room = joinRoom(client, query.get("room")!, { history: 50 });
+  room.on("said", ({ name, text }) =>
+    addLine(name === query.get("name") ? "own" : "other", text, name),
+  );
+  room.onGap(() => addLine("notice gap", "Messages may be missing here"));
+  room.subscribe(showMembers);
+  showMembers(room.getState());
   showState();
 }
 
@@ -68,11 +111,9 @@ composer.addEventListener("submit", (event) => {
   event.preventDefault();
   const text = field(composer, "text").value.trim();
   composer.reset();
-  if (!text) return;
-  client.request("say", { text }, { timeout: 60_000 }).catch((error: Error) => {
-    addLine("notice", `"${text}" may not have been sent: ${error.message}`);
-  });
+  if (text) void say(text);
 });
+crash.addEventListener("click", () => client.emit("crash"));
 
 join();
 setInterval(showState, 500);

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { visit } from "./rooms/visitor.ts";
 import { launchBrowser } from "./support/browser.ts";
 import { connect } from "./support/client.ts";
 import { Mailbox } from "./support/mailbox.ts";
@@ -35,30 +36,34 @@ const modes = [
 ];
 
 test.each(modes)("npm start -- %s serves the page, and two clients chat", async (mode) => {
-  const playground = startPlayground(mode);
-  const first = await playground.nextUrl();
-  const second = mode === "redis" ? await playground.nextUrl() : first;
-  expect(await (await fetch(first)).text()).toContain("<title>anyws chat</title>");
-  const a = await connect(`${first}ws?name=a&room=r`);
-  await a.next();
-  const b = await connect(`${second}ws?name=b&room=r`);
-  expect((await a.json()).data.text).toBe("b joined");
-  b.send('{"name":"say","data":{"text":"hi"}}');
-  expect((await a.json()).data).toEqual({ name: "b", text: "hi", isOwn: false });
-  await b.close();
-  expect((await a.json()).data.text).toBe("b left");
+  const url = await startPlayground(mode).nextUrl();
+  expect(await (await fetch(url)).text()).toContain("<title>anyws chat</title>");
+  const server = { connect: (path) => connect(url + path) };
+  const [a, b] = [await visit(server, "", "ws?name=a"), await visit(server, "", "ws?name=b")];
+  for (const guest of [a, b]) await guest.join();
+  await a.sees("a", "b");
+  await b.ask("say", { room: "r", text: "hi", key: "k" });
+  expect((await a.said(mode === "redis" ? 2 : 1)).at(-1)).toEqual({ name: "b", text: "hi" });
+  await b.leave();
+  await a.sees("a");
 });
 
 describe.runIf(has("chromium"))("in Chromium", () => {
   const status = (page, name) => page.locator(`output[data-status="${name}"]`).waitFor();
+  const linesOf = (page) => page.locator("ol li").allTextContents();
+  const membersOf = (page) => page.locator("ul li").allTextContents();
+  const eventually = (read) => expect.poll(read, { timeout: 20_000 });
+  async function type(page, text) {
+    await page.getByLabel("Message", { exact: true }).fill(text);
+    await page.keyboard.press("Enter");
+  }
   async function say(from, to, text) {
-    await from.getByLabel("Message", { exact: true }).fill(text);
-    await from.keyboard.press("Enter");
+    await type(from, text);
     await to.locator("li.other", { hasText: text }).waitFor();
   }
 
   test(
-    "two pages chat, recover from a restart, and chat over SSE",
+    "two pages chat, mark the gap of a restart, and chat over SSE",
     { timeout: 90_000 },
     async () => {
       const browser = await launchBrowser();
@@ -72,13 +77,12 @@ describe.runIf(has("chromium"))("in Chromium", () => {
       }
       await say(a, b, "Same hooks on every runtime?");
       await say(b, a, "Yes. And <b>text</b> stays text.");
-      if (process.env.SCREENSHOT) await a.screenshot({ path: process.env.SCREENSHOT });
 
       for (const transport of ["ws", "sse"]) {
         await playground.stop();
         for (const page of pages) await status(page, "reconnecting");
         playground = startPlayground("node", new URL(url).port);
-        for (const page of pages) await status(page, "open");
+        for (const page of pages) await page.locator("li.gap").waitFor();
         await say(a, b, `back over ${transport}`);
         if (transport === "sse") break;
         for (const page of pages) {
@@ -89,15 +93,37 @@ describe.runIf(has("chromium"))("in Chromium", () => {
         }
         await say(b, a, "now over SSE");
       }
+    },
+  );
 
-      const plain = a.evaluate(
-        () =>
-          new Promise(
-            (resolve) =>
-              (new EventSource("/sse?name=reader").onmessage = ({ data }) => resolve(data)),
-          ),
-      );
-      expect(JSON.parse(await plain).data.text).toBe("You are in lobby as reader");
+  test.runIf(has("redis-server"))(
+    "on Redis, stopping a server loses nothing, and a reload keeps the history",
+    { timeout: 90_000 },
+    async () => {
+      const browser = await launchBrowser();
+      const url = await startPlayground("redis").nextUrl();
+      const [a, b] = [await browser.newPage(), await browser.newPage()];
+      for (const [index, page] of [a, b].entries()) {
+        await page.goto(`${url}?name=guest-${index + 1}`);
+        await page.getByText(`Stop server ${index + 1}`).waitFor();
+      }
+      await say(b, a, "We are on different servers.");
+      await say(a, b, "Then I will stop mine.");
+      await a.getByText("Stop server 1").click();
+      await status(a, "reconnecting");
+      await say(b, a, "Sent while you were away. <b>Text</b> stays text.");
+      await say(a, b, "It is all here, with no gap.");
+      await a.getByText("Stop server 2").waitFor();
+      const lines = await linesOf(b);
+      expect(lines).toHaveLength(4);
+      await eventually(() => linesOf(a)).toEqual(lines);
+      await eventually(() => membersOf(a)).toEqual(["guest-1", "guest-2"]);
+      if (process.env.SCREENSHOT) await a.screenshot({ path: process.env.SCREENSHOT });
+
+      await b.reload();
+      await eventually(() => linesOf(b)).toEqual(lines);
+      await a.close();
+      await eventually(() => membersOf(b)).toEqual(["guest-2"]);
     },
   );
 

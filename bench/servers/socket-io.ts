@@ -1,12 +1,12 @@
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { load, port } from "host:app";
+import { load, port, socketIo } from "host:app";
 import { Server } from "socket.io";
 import { said, visitorOf } from "./app.ts";
 import { Said, Say } from "./schemas.ts";
 
 const server = createServer();
-const io = new Server(server, { perMessageDeflate: load.isCompressed ? {} : false });
+const io = new Server(server, { perMessageDeflate: load.isCompressed ? {} : false, ...socketIo });
 io.on("connection", (socket) => {
   const { room, user } = visitorOf(socket.request.url!, socket.request.headers.cookie);
   void socket.join(room);

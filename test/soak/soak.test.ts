@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Generator } from "../../bench/generator.ts";
-import { chat } from "../../bench/loads.ts";
+import { talk } from "../../bench/loads.ts";
 import { cpuSeconds, median } from "../../bench/measure.ts";
 import { gcArgs } from "../../harness/runtimes.ts";
 import { serve } from "../support/server.ts";
@@ -119,7 +119,8 @@ describe.each(
       const cpu = () => cpuSeconds([server.child.pid]) * 1e6;
       const atStart = cpu();
       const generator = await new Generator({
-        ...chat,
+        ...talk,
+        groups: 1,
         clientsPerGroup: count,
         sendersPerGroup: 1,
         burst: 1,

@@ -4,6 +4,7 @@ import { listen } from "./upstream.ts";
 /** A relay whose present connections can stop passing bytes, with no sign to either end. */
 export async function startFreezer(port: number) {
   const links = new Set<net.Socket[]>();
+  const frozen: net.Socket[] = [];
   let isRefusing = false;
   const server = net.createServer((near) => {
     if (isRefusing) return void near.destroy();
@@ -16,8 +17,11 @@ export async function startFreezer(port: number) {
   return {
     port: await listen(server),
     freeze() {
-      for (const socket of [...links].flat()) socket.unpipe().pause();
+      for (const socket of [...links].flat()) frozen.push(socket.unpipe().pause());
       links.clear();
+    },
+    dropFrozen() {
+      for (const socket of frozen.splice(0)) socket.destroy();
     },
     /** Requests still pass, but their answers do not. */
     deafen() {

@@ -1,0 +1,108 @@
+// One script for rooms and for Socket.IO with recovery. Only rooms are held to the result.
+import { setTimeout as sleep } from "node:timers/promises";
+import { createClient } from "anyws/client";
+import { joinRoom } from "anyws/rooms/client";
+import { io } from "socket.io-client";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { has } from "../support/programs.ts";
+import { startFleet } from "./fleet.ts";
+
+const isShort = process.env.SOAK === "short";
+const CLIENTS = isShort ? 100 : 1000;
+const NAMES = Array.from({ length: 10 }, (_, index) => `room ${index}`);
+const SETTLE_MS = 20_000;
+
+function joinWithRooms(port, user, name, { onNumber, onGap }) {
+  const client = createClient(`ws://127.0.0.1:${port}/?user=${user}`);
+  const room = joinRoom(client, name);
+  room.on("n", onNumber);
+  room.onGap(onGap);
+  return { close: () => client.close(), roster: () => room.getState() };
+}
+
+function joinWithSocketIo(port, _user, room, { onNumber, onGap }) {
+  const options = { transports: ["websocket"], forceNew: true, query: { room } };
+  const socket = io(`ws://127.0.0.1:${port}`, options).on("n", onNumber);
+  socket.once("connect", () => socket.on("connect", () => socket.recovered || onGap()));
+  return { close: () => socket.close() };
+}
+
+function createMember(join, port, user) {
+  const name = NAMES[user % NAMES.length];
+  /** `last` is unset at first, and after a gap that it was told of. */
+  const member = { user: String(user), name, last: undefined, marks: new Set() };
+  const onNumber = (number) => {
+    if (number <= member.last) return void member.marks.add("repeated");
+    if (number > member.last + 1) member.marks.add("silent");
+    member.last = number;
+  };
+  const onGap = () => Object.assign(member, { last: undefined }).marks.add("told");
+  return Object.assign(member, join(port, user, name, { onNumber, onGap }));
+}
+
+async function runScript(entry, join) {
+  const fleet = await startFleet(entry);
+  const members = Array.from({ length: CLIENTS }, (_, user) =>
+    createMember(join, fleet.port, user),
+  );
+  let published = 0;
+  let isOver = false;
+  const publishing = (async () => {
+    while (!isOver) await Promise.all([fleet.publish(++published, NAMES), sleep(100)]);
+  })();
+  onTestFinished(async () => {
+    isOver = true;
+    for (const member of members) member.close();
+    await Promise.race([publishing, sleep(15_000)]);
+  });
+
+  async function countStuck() {
+    const due = published + 2;
+    const count = () => members.filter(({ last }) => !(last >= due)).length;
+    for (const end = Date.now() + SETTLE_MS; count() > 0 && Date.now() < end;) await sleep(100);
+    return count();
+  }
+  expect(await countStuck()).toBe(0);
+
+  const results = {};
+  for (const [name, fault] of Object.entries(fleet.faults)) {
+    const running = fault();
+    // Some leave for good, so that the rosters have something to get right.
+    if (name === "SIGKILL") for (const member of members.splice(0, CLIENTS / 50)) member.close();
+    await running;
+    const stuck = await countStuck();
+    const count = (mark) => members.filter(({ marks }) => marks.delete(mark)).length;
+    results[name] = {
+      told: count("told"),
+      silent: count("silent"),
+      repeated: count("repeated"),
+      stuck,
+    };
+  }
+  console.log(`${entry}: ${published} messages for each room; clients affected, of ${CLIENTS}`);
+  console.table(results);
+  return { members, results };
+}
+
+describe.runIf(has("redis-server"))("three instances on Redis", () => {
+  test("rooms lose nothing until Redis does, say so then, and end with true rosters", async () => {
+    const { members, results } = await runScript("test/soak/rooms-server.ts", joinWithRooms);
+    for (const [name, result] of Object.entries(results)) {
+      const told = name === "Redis restarted empty" ? members.length : 0;
+      expect([name, result]).toEqual([name, { told, silent: 0, repeated: 0, stuck: 0 }]);
+    }
+    const usersOf = (list) => String(list.map(({ user }) => user).toSorted());
+    const countWrong = () =>
+      members.filter(
+        ({ name, roster }) =>
+          usersOf(roster().members) !== usersOf(members.filter((it) => it.name === name)),
+      ).length;
+    await expect.poll(countWrong, { timeout: 60_000, interval: 1000 }).toBe(0);
+  });
+
+  test.runIf(!isShort)("Socket.IO, for comparison, recovers from cut links", async () => {
+    const { results } = await runScript("test/soak/socket-io-server.ts", joinWithSocketIo);
+    // Else it is set up wrongly, and the comparison says nothing.
+    expect(results["links cut"].told).toBeLessThan(CLIENTS / 2);
+  });
+});
