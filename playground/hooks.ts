@@ -16,6 +16,8 @@ export function createChat(instance?: Instance) {
   const rooms = createRooms<Guest>({
     store: instance?.store,
     user: (peer) => peer.context.name,
+    // So that a crashed server's guests go sooner than the default 30 seconds.
+    lease: 10_000,
     join: () => ({ info: {} }),
   });
 

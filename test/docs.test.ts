@@ -21,6 +21,7 @@ test.each([
   ["docs/scaling.md", ["src/sync"], 1],
   ["docs/events.md", ["src/events"], 2],
   ["docs/client.md", ["src/client"], 6],
+  ["docs/rooms-reference.md", ["src/rooms"], 9],
   ["docs/sse.md", ["adapters/sse"], 1],
 ])("the defaults in %s are those in the code", (page, folders, count) => {
   const source = sourcesIn(...folders);
@@ -34,7 +35,7 @@ test.each([
     const stated =
       value === "off"
         ? Infinity
-        : Number.parseInt(value.replace(",", "")) * (value.endsWith("MiB") ? 2 ** 20 : 1);
+        : Number.parseInt(value.replaceAll(",", "")) * (value.endsWith("MiB") ? 2 ** 20 : 1);
     const [, code] = new RegExp(
       `\\b${name}(?::| =| \\?\\?) (Infinity|\\d[\\d_]*(?: \\* \\d+)*)`,
     ).exec(source);

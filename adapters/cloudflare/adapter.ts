@@ -19,8 +19,8 @@ import type { MaybePromise } from "../../src/support/types.ts";
 import { requireRuntime } from "../shared/runtime.ts";
 import { upgradeAlone } from "./lone.ts";
 import { type RelayedOptions, RemotePublisher } from "./remote.ts";
-import { refuseAsOverloaded, Room } from "./room.ts";
-import { Rooms } from "./rooms.ts";
+import { refuseAsOverloaded, Resident } from "./resident.ts";
+import { Residents } from "./residents.ts";
 import { bindingNameOf, findStub, namespaceOf } from "./routing.ts";
 import { connectOptions, onClose, onError } from "./socket.ts";
 import type {
@@ -45,7 +45,7 @@ export function createCloudflareAdapter(
   const { sync, ...options } = withDefaults(given);
   // It checks the options and reports for the Worker. Peers live in other cores.
   const worker = createCore(options, { isHidden: true });
-  const rooms = new Rooms();
+  const residents = new Residents();
   /** Calls on one stub keep their order, so publishes made in one go share it. */
   const stubsInUse = new Map<string | undefined, MaybePromise<DurableStub | undefined>>();
   const remote = new RemotePublisher();
@@ -53,12 +53,12 @@ export function createCloudflareAdapter(
   if (sync)
     worker.reportUnsupported("`sync` is ignored: a Durable Object joins the peers", "subscribe");
 
-  function roomOf(object: object, state?: DurableState, objectEnv?: unknown): Room {
-    return rooms.of(object, () => {
+  function residentOf(object: object, state?: DurableState, objectEnv?: unknown): Resident {
+    return residents.of(object, () => {
       const { ctx, env: ownEnv } = object as { ctx: DurableState; env: unknown };
       const amend = (request: Request): void =>
         amendRequest?.(request, objectEnv ?? ownEnv, state ?? ctx);
-      return new Room(worker, state ?? ctx, amend);
+      return new Resident(worker, state ?? ctx, amend);
     });
   }
 
@@ -77,7 +77,7 @@ export function createCloudflareAdapter(
   const refuse = (request: Request): Promise<Response> =>
     worker.connect(request, connectOptions(request)).upgrade() as Promise<Response>;
 
-  const running = (): AdapterInstance => (rooms.running()?.core ?? worker).instance;
+  const running = (): AdapterInstance => (residents.running()?.core ?? worker).instance;
 
   const adapter: CloudflareDurableAdapter = {
     get peers() {
@@ -118,8 +118,8 @@ export function createCloudflareAdapter(
         return Promise.resolve(running().publish(topic, payload, given));
       const found = stubForPublish(given?.namespace);
       // Inside the object itself, a call by RPC would fall behind later sends.
-      const room = isThenable(found) ? undefined : rooms.runningAs(found?.id?.toString());
-      if (room) return Promise.resolve(room.core.instance.publish(topic, payload, given));
+      const resident = isThenable(found) ? undefined : residents.runningAs(found?.id?.toString());
+      if (resident) return Promise.resolve(resident.core.instance.publish(topic, payload, given));
       const delivered = Promise.resolve(found)
         .then((stub) =>
           stub ? remote.publish(stub, topic, payload.data, given) : reportNoBinding(),
@@ -131,25 +131,25 @@ export function createCloudflareAdapter(
       return delivered;
     },
 
-    handleDurableInit: (object, state, objectEnv) => void roomOf(object, state, objectEnv),
-    handleDurableUpgrade: (object, request) => roomOf(object).upgrade(request),
+    handleDurableInit: (object, state, objectEnv) => void residentOf(object, state, objectEnv),
+    handleDurableUpgrade: (object, request) => residentOf(object).upgrade(request),
 
     async handleDurableMessage(object, socket, data) {
-      const connection = roomOf(object).connectionFor(socket);
+      const connection = residentOf(object).connectionFor(socket);
       if (connection) onMessage(connection, data);
     },
 
     async handleDurableClose(object, socket, code, reason) {
-      onClose(roomOf(object).connectionFor(socket), socket, code, reason);
+      onClose(residentOf(object).connectionFor(socket), socket, code, reason);
     },
 
     async handleDurableError(object, socket, error) {
-      const connection = roomOf(object).connectionFor(socket);
+      const connection = residentOf(object).connectionFor(socket);
       if (connection) onError(connection, error);
     },
 
     async handleDurablePublish(object, topic, data, given) {
-      roomOf(object).core.instance.publish(topic, data, given);
+      residentOf(object).core.instance.publish(topic, data, given);
     },
 
     DurableObject: class extends DurableObject implements WebSocketObject {
@@ -178,7 +178,7 @@ export function createCloudflareAdapter(
     route:
       options.resolveDurableStub ??
       `${bindingNameOf(options)} ${options.instanceName} ${options.objectPerNamespace}`,
-    runningCore: () => rooms.running()?.core,
+    runningCore: () => residents.running()?.core,
     publishShared: (shared, usesRoute) =>
       usesRoute && adapter.publish(shared.topic, shared.data, shared.options),
   };

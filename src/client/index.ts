@@ -179,7 +179,7 @@ export function createClient<
   const inner: Inner = {
     onSocket: (listener) => listen(SOCKET, listener),
     onEvent: (listener) => listenToEvents(EVENT, listener),
-    sendNow: (event) => link.state.status === "open" && (link.send(JSON.stringify(event)), true),
+    sendNow: (event) => link.state.status === "open" && link.send(JSON.stringify(event)),
   };
   const client: Client<E["definitions"]> = {
     ...senderOn(post),

@@ -16,6 +16,6 @@ export interface Inner {
   /** Called for each new socket, after `onOpen` and before the queue leaves. */
   onSocket(listener: () => void): () => void;
   onEvent(listener: (event: WireEvent) => void): () => void;
-  /** Ahead of the queue. While offline it sends nothing, and returns `false`. */
-  sendNow(event: WireEvent): boolean;
+  /** Ahead of the queue. While offline it sends nothing. */
+  sendNow(event: WireEvent): unknown;
 }

@@ -84,7 +84,7 @@ onEveryRuntime(({ start, needs }) => {
   );
 
   for (const ending of ["close", "terminate"]) {
-    needs("other connections", ...(ending === "close" ? [] : ["raw frames", "cut a backlog"]))(
+    needs("other connections", ...(ending === "close" ? [] : ["raw frames", "free a backlog"]))(
       `a publish to a crowd arrives before the ${ending} that follows it`,
       async () => {
         const server = await start(scripted);

@@ -104,7 +104,7 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
     },
   );
 
-  needs("cut a backlog")("maxBufferedAmount: a stalled peer's queue is freed", async () => {
+  needs("free a backlog")("maxBufferedAmount: a stalled peer's queue is freed", async () => {
     const server = await start(({ log }) => ({
       maxBufferedAmount: 1_000_000,
       closeTimeout: 200,
@@ -297,7 +297,7 @@ onEveryRuntime(({ start, needs, can, runtime }) => {
       expect([(await pending.response()).status, (await server.answer()).status]).toEqual([
         503, 503,
       ]);
-      if (can("cut")) await silent.ended;
+      if (can("terminate")) await silent.ended;
     },
   );
 });

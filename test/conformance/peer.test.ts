@@ -146,7 +146,7 @@ onEveryRuntime(({ start, needs, can }) => {
     }));
     const client = await server.connect();
     client.send("x");
-    expect((await client.closed).code).toBe(can("cut") ? 1006 : 1011);
+    expect((await client.closed).code).toBe(can("terminate") ? 1006 : 1011);
     expect(await server.next()).toEqual([{ code: 1006, reason: "" }]);
   });
 
@@ -400,7 +400,7 @@ onEveryRuntime(({ start, needs, can }) => {
     }
   });
 
-  needs("cut")("rule 12: a client that never answers a Close is cut", async () => {
+  needs("terminate")("rule 12: a client that never answers a Close is cut", async () => {
     const server = await start(() => ({ closeTimeout: 200, open: (peer) => peer.close(4000) }));
     const client = await server.raw();
     expect(await client.closeCode()).toBe(4000);

@@ -38,7 +38,7 @@ onEveryRuntime(({ start, needs, can }) => {
     expect((await server.answer()).headers.get("content-type")).toMatch(/^text\/plain/);
   });
 
-  needs("raw frames", "cut")(
+  needs("raw frames", "terminate")(
     "a refused client that never answers is cut, and frees its place",
     async () => {
       const server = await start(() => ({

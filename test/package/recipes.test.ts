@@ -159,3 +159,15 @@ test("an ESM bundle from esbuild", async () => {
   await recipe.start(["node", "server.mjs"]);
   await expectChat(recipe);
 });
+
+test.each([
+  ["README.md", "chat", /^Hello\n/],
+  ["docs/rooms.md", "rooms", /1 here\n(.*\n)*guest: Hello/],
+])("the server and the client of %s talk", async (page, name, output) => {
+  const recipe = await prepareRecipe(join(apps, name), [manifest, ...examplesIn(page)], (code) =>
+    code.replace(":3000/", ':" + process.env.PORT + "/'),
+  );
+  await recipe.start(["node", `${name}-server.ts`]);
+  const client = await recipe.start(["node", `${name}-client.ts`]);
+  await expect.poll(client.output, { timeout: 20_000 }).toMatch(output);
+});

@@ -14,6 +14,7 @@ export async function startFleet(entry) {
   /** Those that take new connections, oldest first. */
   const serving = [];
   const links = new Set<net.Socket>();
+  const retried = new Set<number>();
   let turn = 0;
 
   async function add() {
@@ -33,6 +34,7 @@ export async function startFleet(entry) {
 
   return {
     port: await listen(balancer),
+    retried,
     /** Through the oldest instance, which is the one that each fault hits, until one confirms it. */
     async publish(number, names) {
       for (let attempt = 0; ; attempt++) {
@@ -43,6 +45,7 @@ export async function startFleet(entry) {
           () => {},
         );
         if (response?.ok) return;
+        retried.add(number);
         await sleep(50);
       }
     },

@@ -27,13 +27,22 @@ function joinWithSocketIo(port, _user, room, { onNumber, onGap }) {
   return { close: () => socket.close() };
 }
 
-function createMember(join, port, user) {
+function createMember(join, { port, retried }, user) {
   const name = NAMES[user % NAMES.length];
   /** `last` is unset at first, and after a gap that it was told of. */
-  const member = { user: String(user), name, last: undefined, marks: new Set() };
+  const member = {
+    user: String(user),
+    name,
+    last: undefined,
+    marks: new Set(),
+    missing: new Set(),
+  };
   const onNumber = (number) => {
-    if (number <= member.last) return void member.marks.add("repeated");
-    if (number > member.last + 1) member.marks.add("silent");
+    member.missing.delete(number);
+    // An emit has no key, so a repeat that the script's own retry causes is not held against it.
+    const isExcused = join === joinWithSocketIo && retried.has(number);
+    if (number <= member.last) return void (isExcused || member.marks.add("repeated"));
+    for (let skipped = member.last + 1; skipped < number; skipped++) member.missing.add(skipped);
     member.last = number;
   };
   const onGap = () => Object.assign(member, { last: undefined }).marks.add("told");
@@ -42,9 +51,7 @@ function createMember(join, port, user) {
 
 async function runScript(entry, join) {
   const fleet = await startFleet(entry);
-  const members = Array.from({ length: CLIENTS }, (_, user) =>
-    createMember(join, fleet.port, user),
-  );
+  const members = Array.from({ length: CLIENTS }, (_, user) => createMember(join, fleet, user));
   let published = 0;
   let isOver = false;
   const publishing = (async () => {
@@ -71,6 +78,10 @@ async function runScript(entry, join) {
     if (name === "SIGKILL") for (const member of members.splice(0, CLIENTS / 50)) member.close();
     await running;
     const stuck = await countStuck();
+    for (const { missing, marks } of members) {
+      if (missing.size > 0) marks.add("silent");
+      missing.clear();
+    }
     const count = (mark) => members.filter(({ marks }) => marks.delete(mark)).length;
     results[name] = {
       told: count("told"),

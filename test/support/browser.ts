@@ -6,5 +6,5 @@ export async function launchBrowser() {
   const args = ["--disable-background-networking", "--disable-component-update", "--disable-quic"];
   const browser = await chromium.launch({ executablePath: findProgram("chromium"), args });
   onTestFinished(() => browser.close());
-  return browser.newContext({ viewport: { width: 680, height: 500 } });
+  return browser.newContext({ viewport: { width: 680, height: 540 } });
 }

@@ -20,7 +20,7 @@ declare const WebSocketPair: new () => { 0: WebSocket };
 const SERVICE_RESTART = 1012;
 
 /** One Durable Object's peers. Creating it rebuilds those that hibernated. */
-export class Room implements KeeperHost {
+export class Resident implements KeeperHost {
   readonly id: string;
   readonly core: InternalCore;
   readonly amendRequest: (request: Request) => void;
