@@ -1,8 +1,9 @@
 // Bunny has no local runtime with WebSockets. Deno stands in, with only Bunny's documented API in sight.
 import { port } from "host:app";
 
-const { serve, upgradeWebSocket } = Deno;
-Reflect.deleteProperty(globalThis, "Deno");
+const { serve, upgradeWebSocket, env, args, build } = Deno;
+// Deno's own node:tls reads these.
+Object.defineProperty(globalThis, "Deno", { value: { env, args, build } });
 
 /** How many promises the script has asked the platform to wait for. */
 export const held = { count: 0 };

@@ -66,7 +66,7 @@ export function createClient<
     if (link.isUsable() && queue.size === 0) return link.send(outgoing.data);
     if (link.state.status === "closed") throw new EventError("CLOSED", "The client is closed");
     if (queue.size >= maxQueued)
-      throw new EventError("QUEUE_FULL", `${maxQueued} messages are already waiting`);
+      throw new EventError("QUEUE_FULL", `${maxQueued} messages are waiting`);
     outgoing.data = ownData(outgoing.data);
     queue.add(outgoing);
   }
@@ -179,7 +179,7 @@ export function createClient<
   const inner: Inner = {
     onSocket: (listener) => listen(SOCKET, listener),
     onEvent: (listener) => listenToEvents(EVENT, listener),
-    sendNow: (event) => link.state.status === "open" && link.send(JSON.stringify(event)),
+    link,
   };
   const client: Client<E["definitions"]> = {
     ...senderOn(post),

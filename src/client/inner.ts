@@ -16,6 +16,6 @@ export interface Inner {
   /** Called for each new socket, after `onOpen` and before the queue leaves. */
   onSocket(listener: () => void): () => void;
   onEvent(listener: (event: WireEvent) => void): () => void;
-  /** Ahead of the queue. While offline it sends nothing. */
-  sendNow(event: WireEvent): unknown;
+  /** What is sent on it goes ahead of the queue. */
+  link: { state: { status: string }; send(text: string): void };
 }

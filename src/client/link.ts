@@ -202,7 +202,7 @@ export function createLink(url: ClientUrl, options: ClientOptions, events: LinkE
       events.onState(link.state);
     },
     reconnect() {
-      events.onDown(new EventError("DISCONNECTED", "The client is reconnecting"), false);
+      events.onDown(new EventError("DISCONNECTED", "The link has dropped"), false);
       connect({ status: "connecting", attempt: 0 });
     },
     close(code = 1000, reason) {

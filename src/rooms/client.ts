@@ -75,6 +75,10 @@ export function joinRoom<D extends EventDefinitions, Info = object>(
 
   const isOver = (): boolean => state.status === "left" || state.status === "refused";
 
+  function sendNow(event: WireEvent): void {
+    if (inner.link.state.status === "open") inner.link.send(JSON.stringify(event));
+  }
+
   function update(change?: Partial<RoomState>): void {
     if (isOver()) return;
     state = {
@@ -88,7 +92,7 @@ export function joinRoom<D extends EventDefinitions, Info = object>(
   function join(): void {
     clearTimeout(joinTimer);
     joinId = `$${Math.random()}`;
-    inner.sendNow({ id: joinId, name: "$join", data: { room, since: cursor, history } });
+    sendNow({ id: joinId, name: "$join", data: { room, since: cursor, history } });
   }
 
   function end(change: Partial<RoomState>): void {
@@ -98,7 +102,7 @@ export function joinRoom<D extends EventDefinitions, Info = object>(
     clearTimeout(joinTimer);
     clearTimeout(loadTimer);
     waiting = undefined;
-    inner.sendNow({ name: "$leave", data: { room } });
+    sendNow({ name: "$leave", data: { room } });
     update({ members: [], count: 0, ...change });
   }
 

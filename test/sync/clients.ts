@@ -62,7 +62,14 @@ export async function connectPg(port) {
 
 const postgresJs = (postgres) => (port) =>
   endLater(
-    postgres({ host, port, user: "postgres", onnotice: ignore, backoff: () => 0.05 }),
+    postgres({
+      host,
+      port,
+      user: "postgres",
+      onnotice: ignore,
+      fetch_types: false,
+      backoff: () => 0.05,
+    }),
     (sql) => sql.end({ timeout: 0 }),
   );
 

@@ -198,13 +198,21 @@ describe.runIf(hasRedis)("Redis", () => {
 
   test("Bun's own client relays, and comes back from a cut with a report", async () => {
     const app = ({ args }) => ({
-      sync: redis({ client: new Bun.RedisClient(`redis://127.0.0.1:${args}`), channel: "c" }),
+      sync: redis({
+        client: new Bun.RedisClient(`redis://127.0.0.1:${args.port}`),
+        channel: args.channel,
+      }),
       open: (peer) => peer.subscribe("t"),
       message: (peer, message) => peer.publish("t", message),
     });
-    const server = await serve("bun", app, brokers.redis.port, {
-      imports: 'import { redis } from "anyws/sync";',
-    });
+    const server = await serve(
+      "bun",
+      app,
+      { port: brokers.redis.port, channel },
+      {
+        imports: 'import { redis } from "anyws/sync";',
+      },
+    );
     const [onBun, node] = [await server.connect(), onRedis()];
     const onNode = await node.connect();
     onBun.send("up");
@@ -212,7 +220,9 @@ describe.runIf(hasRedis)("Redis", () => {
     redisCli(brokers.redis.port, "client", "kill", "type", "pubsub");
     while (!/listening again/.test((await server.next())[3]));
     await expectFlowing(node, { receive: onBun.next });
-    await expect.poll(() => redisCli(brokers.redis.port, "pubsub", "numsub", "c")).toBe("c\n2\n");
+    await expect
+      .poll(() => redisCli(brokers.redis.port, "pubsub", "numsub", channel))
+      .toBe(`${channel}\n2\n`);
   });
 });
 

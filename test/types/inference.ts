@@ -11,6 +11,8 @@ import memoryAdapter from "anyws/adapters/memory";
 import nodeAdapter from "anyws/adapters/node";
 import { type ClientOptions, createClient } from "anyws/client";
 import { defineEvents, type EventHandler, unchecked } from "anyws/events";
+import { createRooms } from "anyws/rooms";
+import { joinRoom } from "anyws/rooms/client";
 import { serve } from "anyws/server";
 import { pgsql, redis } from "anyws/sync";
 import WebSocketClient from "anyws/websocket";
@@ -176,3 +178,18 @@ datedClient.on("told", (data) => expectTypeOf(data).toEqualTypeOf<{ at: string; 
 expectTypeOf(datedClient.request("ask", { at: new Date() })).toEqualTypeOf<Promise<string[]>>();
 declare const untypedOptions: ClientOptions;
 createClient<typeof dated>("/", untypedOptions);
+
+const rooms = createRooms<Session, { away: boolean }>({
+  user: (peer) => peer.context.user.id,
+  join: () => ({ info: { away: false } }),
+});
+nodeAdapter({ hooks: rooms.hooks(dated.hooks({ ask: () => [] })) });
+nodeAdapter({ hooks: rooms.hooks(auth), close: (peer) => rooms.get(peer, "r").members() });
+// @ts-expect-error
+rooms.hooks({ open: (peer) => rooms.get(peer, "r").setInfo(peer, { away: 1 }) });
+// @ts-expect-error
+createRooms({});
+const room = joinRoom(datedClient, "r");
+room.on("told", ({ at }) => expectTypeOf(at).toEqualTypeOf<string>());
+// @ts-expect-error
+room.on("ask", () => {});
