@@ -58,7 +58,9 @@ export function serversFor(runtime: RuntimeName, load: Load): Rival[] {
   const crossws: Rival = { name: "crossws", runtime, options: { app, entry, library: "crossws" } };
   const socketIo: Rival = { ...own("Socket.IO", "node", "socket-io"), dialect: "socket.io" };
 
-  if (runtime === "cloudflare") return [anyws, own("crossws", runtime, "crossws-cloudflare")];
+  // In a Durable Object, crossws sends each publish to the peers of every topic.
+  if (runtime === "cloudflare")
+    return load.mode === "echo" ? [anyws, own("crossws", runtime, "crossws-cloudflare")] : [anyws];
   if (runtime === "node-on-deno") return [anyws, own("bare", "deno")];
   if (load.mode === "rpc") return [anyws, socketIo];
   if (load.isSecure) return [anyws, crossws];

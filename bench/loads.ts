@@ -49,7 +49,7 @@ export const serverLoads: Load[] = [
   },
   { ...alone, name: "rpc", mode: "rpc", burst: 8, bytes: 60, runtimes: ["node"] },
   storm,
-  { ...echo, name: "echo", runtimes: engines },
+  { ...echo, name: "echo", runtimes: [...engines, "cloudflare"] },
   { ...large, name: "text-64k", runtimes: engines },
   { ...large, name: "binary-64k", isBinary: true, runtimes: engines },
 ];
