@@ -28,7 +28,13 @@ export default defineConfig({
       },
       {
         extends: true,
-        test: { name: "soak", include: ["test/soak/*.test.ts"], testTimeout: 900_000 },
+        test: {
+          name: "soak",
+          include: ["test/soak/*.test.ts"],
+          // They measure CPU and memory.
+          fileParallelism: false,
+          testTimeout: 900_000,
+        },
       },
     ],
   },

@@ -123,6 +123,25 @@ onEveryRuntime(({ start, needs }) => {
       expect(server.logs.items).toEqual([]);
     },
   );
+
+  needs("other connections", "backlog")(
+    "a small publish closes a member whom large ones have put over the limit",
+    async () => {
+      const server = await start(({ log }) => ({
+        maxBufferedAmount: 2 ** 20,
+        open: (peer) => (peer.subscribe("t"), peer.send("in")),
+        message: (peer, message) => peer.publish("t", "x".repeat(message.json())),
+        close: (_peer, { code }) => log(code),
+      }));
+      const [sender, ...others] = await gather(() => server.connect());
+      others.pop().socket.pause();
+      for (const length of [1, 2 ** 23 * 1.5, 2 ** 23 * 1.5, 1]) {
+        sender.send(String(length));
+        for (const reader of others) expect(await reader.next()).toHaveLength(length);
+      }
+      expect(await server.next()).toEqual([1013]);
+    },
+  );
 });
 
 test.each(["bun", "uws"].filter(isChosen))(

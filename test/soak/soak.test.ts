@@ -101,8 +101,8 @@ describe.each(
     await churn(total * 0.7, total);
     await server.expectNothingLeft();
     const late = await weigh();
-    // workerd shows no heap, and cannot be made to collect.
-    const allowed = runtime === "cloudflare" ? { resident: 200 } : { heap: 2, resident: 64 };
+    // workerd shows no heap, and cannot be made to collect. It levels off only after 50,000.
+    const allowed = runtime === "cloudflare" ? { resident: 300 } : { heap: 2, resident: 64 };
     for (const [kind, mebibytes] of Object.entries(allowed)) {
       console.log(`${kind} ${early[kind].toFixed(1)} to ${late[kind].toFixed(1)} MiB`);
       expect(late[kind] - early[kind], kind).toBeLessThan(mebibytes);

@@ -20,6 +20,8 @@ export class Mirrors {
   readonly #slack: number;
   readonly #mirrors = new Map<Members, Mirror>();
   readonly #unchecked = new Set<Members>();
+  /** A large publish may pass a backlog's limit, so the core sends the next one too. */
+  readonly #hadLarge = new WeakSet<Members>();
   #uncheckedSize = 0;
   #createTopic: (() => EngineTopic) | undefined;
 
@@ -47,7 +49,12 @@ export class Mirrors {
   publish(members: Members, payload: Outgoing, skip?: Subscriber): boolean {
     // Text may take three bytes for a character, and a frame has a header.
     const size = payload.raw.length * 3 + 4;
-    if (!this.#createTopic || members.size < MIN_MEMBERS || size > this.#slack) return false;
+    if (!this.#createTopic || members.size < MIN_MEMBERS) return false;
+    if (size > this.#slack) {
+      this.#hadLarge.add(members);
+      return false;
+    }
+    if (this.#hadLarge.delete(members)) return false;
     if (this.#uncheckedSize + size > this.#slack) this.#check();
     const { topic, outsiders } = this.#mirrors.get(members) ?? this.#mirror(members);
     if (outsiders.size > 0 || !topic.publish(payload, skip?.directTransport)) return false;
