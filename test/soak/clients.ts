@@ -58,7 +58,9 @@ export async function withSocket(port, act) {
   };
   await once(socket, "connect");
   await Promise.race([act(tools), closed]);
-  socket.resetAndDestroy();
+  // Node cannot reset a socket that is shutting down, and then never closes it.
+  if (socket.writableEnded) socket.destroy();
+  else socket.resetAndDestroy();
   await closed;
 }
 
