@@ -22,7 +22,7 @@ export const lacking = {
   terminate: ["deno-2.4", "bunny", ...workerd],
   "free a backlog": [...oldBun, ...deno, ...workerd],
   pause: ["uws", ...oldBun, ...deno, ...workerd],
-  "pause upstream": [...oldBun, ...workerd],
+  "pause upstream": workerd,
   "upstream's details": oldBun,
   "dial options": ["deno-2.4", ...workerd],
   "early size check": ["node-on-bun-1.3", ...deno, ...workerd],
