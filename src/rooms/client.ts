@@ -25,11 +25,17 @@ export interface RoomState<Info = object> {
   readonly error?: { code?: string; message: string };
 }
 
+/** A client with no typed events may be sent anything. */
+type DataOf<D extends EventDefinitions, Name extends EventName<D, "toClient">> =
+  string extends EventName<D, "toClient">
+    ? unknown
+    : Received<EventPart<D, "toClient", Name, "data", "output">>;
+
 /** Every method works unbound. Those that add a listener return the way to remove it. */
 export interface JoinedRoom<D extends EventDefinitions = EventDefinitions, Info = object> {
   on<Name extends EventName<D, "toClient">>(
     name: Name,
-    listener: (data: Received<EventPart<D, "toClient", Name, "data", "output">>) => void,
+    listener: (data: DataOf<D, Name>) => void,
   ): () => void;
   /** Messages were missed for good. */
   onGap(listener: () => void): () => void;

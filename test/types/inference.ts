@@ -193,3 +193,4 @@ const room = joinRoom(datedClient, "r");
 room.on("told", ({ at }) => expectTypeOf(at).toEqualTypeOf<string>());
 // @ts-expect-error
 room.on("ask", () => {});
+joinRoom(createClient("/"), "r").on("any", (data) => expectTypeOf(data).toEqualTypeOf<unknown>());
