@@ -76,7 +76,8 @@ export class StreamTransport implements Transport {
   terminate(): void {
     // A server that is waiting for its client would not read on to an orderly end.
     const isStalled = !this.#isPulling && (this.#queue.size > 0 || this.#isClosing);
-    if (isStalled) this.#controller.error();
+    // Deno sees an error no sooner than an end, and would print it.
+    if (isStalled && !("Deno" in globalThis)) this.#controller.error();
     else if (!this.#isEnded) this.#controller.close();
     this.#end();
   }

@@ -156,6 +156,8 @@ describe.each(["node", "bun", "deno"])("%s", (runtime) => {
     onTestFinished(() => clearInterval(pace));
     for (const client of [steady, stalled]) client.send("large");
     expect(await server.next()).toEqual([1006]);
+    stalled.socket.resume();
+    expect((await stalled.closed).code).toBe(1006);
     expect([(await steady.next()).length, await steady.ask("here")]).toEqual([
       15 * 2 ** 20,
       "here",
