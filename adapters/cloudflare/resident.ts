@@ -5,6 +5,7 @@ import {
   type Peer,
   StandardTransport,
 } from "../../src/core/index.ts";
+import { SERVICE_RESTART } from "../../src/support/close-codes.ts";
 import { wrapError, WSError } from "../../src/support/errors.ts";
 import { textResponse } from "../../src/support/responses.ts";
 import { handledResponse } from "../shared/fetch.ts";
@@ -16,8 +17,6 @@ import { connectOptions, createPair, type WorkerSocket } from "./socket.ts";
 import type { CloudflareOptions, DurableState } from "./types.ts";
 
 declare const WebSocketPair: new () => { 0: WebSocket };
-
-const SERVICE_RESTART = 1012;
 
 /** One Durable Object's peers. Creating it rebuilds those that hibernated. */
 export class Resident implements KeeperHost {

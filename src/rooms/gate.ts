@@ -35,6 +35,7 @@ export class Gate {
 
     const queue = (this.#queue ??= connection.createQueue());
     if (queue.isFull) return connection.closeForOverflow();
+    // It is parsed again in its turn: held as an object, it could take far more than the queue counts.
     const handle = (): void => {
       const later = parseRequest(text);
       if (connection.hasRejectedPeer || connection.hasCalledCloseHook) return;

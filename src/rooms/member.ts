@@ -1,6 +1,6 @@
 import { type InternalConnection, type Outgoing, toPayload } from "../core/index.ts";
 import { OPEN } from "../support/states.ts";
-import { unref } from "../support/timers.ts";
+import { pause } from "../support/timers.ts";
 import { continues, type Cursor, type Entry, isSame, type Page } from "./cursor.ts";
 import type { Listener, OpenRoom } from "./open-room.ts";
 import type { Presence } from "./roster.ts";
@@ -58,7 +58,7 @@ export class Member implements Listener {
     this.#sendOn(entries);
     while (this.#isReplaying) {
       if (isBacklogged(this.#connection)) await this.#connection.peer.waitForDrain();
-      else await this.room.feed.keepingRecent(() => this.#readOn()).catch(pause);
+      else await this.room.feed.keepingRecent(() => this.#readOn()).catch(waitToRetry);
     }
   }
 
@@ -104,6 +104,6 @@ export class Member implements Listener {
 }
 
 /** The store's failure has been reported. */
-function pause(): Promise<void> {
-  return new Promise((resolve) => unref(setTimeout(resolve, RETRY_MS * (1 + Math.random()))));
+function waitToRetry(): Promise<void> {
+  return pause(RETRY_MS * (1 + Math.random()));
 }

@@ -1,4 +1,5 @@
 import { connectionOf, type InternalCore, liveAdapters, type Peer } from "../core/index.ts";
+import { SERVICE_RESTART } from "../support/close-codes.ts";
 import { WSError } from "../support/errors.ts";
 import { attempt } from "../support/timers.ts";
 import { Gate } from "./gate.ts";
@@ -12,7 +13,6 @@ import type { RoomLimits, RoomsOptions } from "./types.ts";
 
 const SPLIT_ROOMS =
   "With sync there are several instances, and the memory store would split each room: give rooms a store";
-const SERVICE_RESTART = 1012;
 
 /** A peer's attachment has room for the state of one `createRooms`. */
 const claimed = new WeakSet<InternalCore>();

@@ -10,6 +10,7 @@ export const INVALID_TEXT = 1007;
 export const POLICY_VIOLATION = 1008;
 export const TOO_BIG = 1009;
 export const INTERNAL_ERROR = 1011;
+export const SERVICE_RESTART = 1012;
 export const TRY_AGAIN_LATER = 1013;
 
 export function isSendableCode(code: number): boolean {

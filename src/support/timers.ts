@@ -22,6 +22,11 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
+/** As `sleep`, but it lets the process end meanwhile. */
+export function pause(ms: number): Promise<void> {
+  return new Promise((resolve) => unref(setTimeout(resolve, ms)));
+}
+
 /** The result of `work`, or an error if that takes longer than `ms`. */
 export async function within<Result>(
   ms: number,

@@ -1,7 +1,7 @@
 import type { SyncMessage } from "../core/index.ts";
 import { exceeds } from "../support/bytes.ts";
 import { remember } from "../support/recent.ts";
-import { atTurnEnd, unref, waitAtMost } from "../support/timers.ts";
+import { atTurnEnd, pause, waitAtMost } from "../support/timers.ts";
 import { type EncodedRow, encodeRow, encodeRows } from "./envelope.ts";
 
 /** What a waiting message costs beside its text, so that empty ones count too. */
@@ -33,8 +33,6 @@ interface Row extends EncodedRow {
 }
 
 const sizeOf = (row: Row): number => row.text.length + MESSAGE_OVERHEAD;
-const pause = (ms: number): Promise<void> =>
-  new Promise((resolve) => unref(setTimeout(resolve, ms)));
 
 /** Sends publishes in order, a batch at a time. Nothing is tried twice. */
 export class Publisher {

@@ -1,4 +1,4 @@
-import { ignore, unref } from "../support/timers.ts";
+import { ignore, pause } from "../support/timers.ts";
 import type { MaybePromise } from "../support/types.ts";
 import type { RedisHandle } from "./redis-connection.ts";
 
@@ -30,7 +30,7 @@ export async function pickNode(cluster: ClusterHandle, turn: number): Promise<Re
     const masters = ("nodes" in cluster ? cluster.nodes("master") : cluster.masters) ?? [];
     const master = masters[turn % masters.length];
     if (master) return "nodes" in cluster ? (master as RedisHandle) : cluster.nodeClient(master);
-    await new Promise((resolve) => unref(setTimeout(resolve, 20)));
+    await pause(20);
   }
   throw new Error("the Cluster client knows no node: is it connected?");
 }
