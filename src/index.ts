@@ -25,10 +25,8 @@ export type {
   AdapterOptions,
   AdapterPublishOptions,
   AdapterStats,
-  CallableHooks,
   CloseOptions,
   GivenHooks,
-  HookRequest,
   InferredContext,
   UpgradeDecision,
   ErrorContext,
@@ -41,6 +39,7 @@ export type {
   PerMessageDeflateOptions,
   ResolveHooks,
   SendOptions,
+  UpgradeRequest,
   UpgradeResult,
   WaitForDrainOptions,
 } from "./core/index.ts";

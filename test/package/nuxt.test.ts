@@ -3,6 +3,7 @@ import { expect, inject, test } from "vitest";
 import { freePort } from "../../harness/brokers.ts";
 import { binary } from "../../harness/runtimes.ts";
 import { launchBrowser } from "../support/browser.ts";
+import { compile } from "../support/compile.ts";
 import { examplesIn } from "../support/docs.ts";
 import { has } from "../support/programs.ts";
 import { expectAnnouncement, expectChat, prepareRecipe } from "./recipe.ts";
@@ -39,6 +40,21 @@ test.runIf(has("chromium")).each(["dev", "build"])(
     expect(open.size).toBe(1);
   },
 );
+
+test("with the plugin, a route that assigns to request.context compiles", async () => {
+  const folder = join(nuxt, `app-${crypto.randomUUID()}`);
+  const files = [...examples.filter(({ name }) => name.startsWith("server/")), ...plugin];
+  const recipe = await prepareRecipe(folder, [
+    ...files,
+    { name: "package.json", code: '{ "type": "module" }' },
+    { name: "nitro.config.ts", code: 'export default { srcDir: "server" };' },
+  ]);
+  await recipe.run(["nitropack", "prepare"]);
+  const names = [".nitro/types/nitro.d.ts", ...files.map(({ name }) => name)];
+  const options = { module: "esnext", moduleResolution: "bundler", skipLibCheck: true };
+  const paths = names.map((name) => join(folder, name));
+  expect(await compile(paths, options)).toBe("");
+});
 
 const wranglerConfig = JSON.stringify({
   name: "chat",

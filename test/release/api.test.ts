@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { compile } from "../support/compile.ts";
 import { loadSurface, readRecord } from "./surface.ts";
 
 const released = readRecord();
@@ -20,3 +21,8 @@ test("every released value is still exported", async () => {
   }
   expect(missing).toEqual([]);
 });
+
+test("a program that compiled against the release still does", async () => {
+  const options = { skipLibCheck: true, types: ["node"] };
+  expect(await compile([`${import.meta.dirname}/program.ts`], options)).toBe("");
+}, 120_000);

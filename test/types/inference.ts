@@ -127,7 +127,7 @@ client.emit("say");
 
 const either = defineHooks({
   upgrade(request) {
-    request.context.seen = true;
+    expectTypeOf(request.context?.seen).toEqualTypeOf<unknown>();
     if (request.url) return { context: { user: "a" } };
     return { context: { user: null } };
   },
@@ -142,7 +142,6 @@ nodeAdapter({
     open: (peer) => expectTypeOf(peer.context.user).toEqualTypeOf<string | null>(),
   },
 });
-export const asInNuxt: Partial<Hooks> = { upgrade: (request) => void (request.context.user = "a") };
 defineHooks<Session>({ open: (peer) => peer.context.user.id });
 // @ts-expect-error
 defineHooks<Session>({ upgrade: () => ({ context: { user: "a" } }) });

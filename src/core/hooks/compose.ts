@@ -3,10 +3,8 @@ import { isRefusal } from "../../support/responses.ts";
 import { connectionOf } from "../connection-of.ts";
 import { toEpoch } from "../expiry.ts";
 import type {
-  CallableHooks,
   UpgradeDecision,
   GivenHooks,
-  HookRequest,
   Hooks,
   InferredContext,
   PeerHookName,
@@ -36,8 +34,8 @@ export function defineHooks<
   return hooks as never;
 }
 
-type Defined<Context extends object, Name extends keyof Hooks> = Partial<CallableHooks<Context>> &
-  Pick<CallableHooks<Context>, Name>;
+type Defined<Context extends object, Name extends keyof Hooks> = Partial<Hooks<Context>> &
+  Pick<Hooks<Context>, Name>;
 type ContextOf<Member> = Member extends Partial<Hooks<infer Context>> ? Context : object;
 type MergedContext<List> = List extends [infer First, ...infer Rest]
   ? ContextOf<First> & MergedContext<Rest>
@@ -49,7 +47,7 @@ type MergedContext<List> = List extends [infer First, ...infer Rest]
  */
 export function composeHooks<List extends (Partial<Hooks> | undefined)[]>(
   ...list: List
-): Partial<CallableHooks<MergedContext<List>>>;
+): Partial<Hooks<MergedContext<List>>>;
 export function composeHooks(...list: (Partial<Hooks> | undefined)[]): Partial<Hooks> {
   const members = list.filter(hasHooks) as Partial<Hooks>[];
   const composed: Record<string, unknown> = {};
@@ -88,7 +86,7 @@ function callEach(owners: Partial<Hooks>[], name: PeerHookName): PeerHooks[PeerH
 }
 
 function mergeUpgrades(owners: Partial<Hooks>[]): Hooks["upgrade"] {
-  return async (request: HookRequest) => {
+  return async (request) => {
     const connection = connectionOf(request);
     const headers = new Headers();
     const context = request.context ?? {};

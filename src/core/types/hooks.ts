@@ -20,15 +20,16 @@ export interface PerMessageDeflateOptions {
   concurrencyLimit?: number;
 }
 
-export interface UpgradeRequest extends Request {
+interface WithContext {
   /** What the framework and earlier `upgrade` hooks have found. It becomes `peer.context`. */
   readonly context?: PeerContext;
 }
 
-/** As an `upgrade` hook gets it. */
-export interface HookRequest extends UpgradeRequest {
-  readonly context: PeerContext;
-}
+/**
+ * A hook always gets a `context`. It is optional so that any Request fits, and inherited so that
+ * an app can augment this interface to require it.
+ */
+export interface UpgradeRequest extends Request, WithContext {}
 
 export interface UpgradeResult<Context extends object = object> {
   /** Added to the 101 response. The handshake's own headers are left out. */
@@ -56,7 +57,7 @@ export type UpgradeDecision<Context extends object = object> =
 
 export interface Hooks<Context extends object = object, Native = unknown> {
   /** Decides on a connection. Return or throw a Response to refuse it. */
-  upgrade(request: HookRequest): MaybePromise<UpgradeDecision<Context>>;
+  upgrade(request: UpgradeRequest): MaybePromise<UpgradeDecision<Context>>;
   open(peer: Peer<Context, Native>): unknown;
   message(peer: Peer<Context, Native>, message: Message): unknown;
   /** Called once for every opened peer, however the connection ends. */
@@ -82,12 +83,7 @@ export type InferredContext<Named, Result> = [ContextIn<Result>] extends [never]
 /** Hooks as an app writes them. Inferring the whole result lets branches give contexts that differ. */
 export type GivenHooks<Context extends object, Result, Native = unknown> = Partial<
   Omit<Hooks<Context & InferredContext<Context, Result>, Native>, "upgrade">
-> & { upgrade?(request: HookRequest): MaybePromise<Result> };
-
-/** Hooks as an app gets them back, to call with a plain Request too. */
-export interface CallableHooks<Context extends object> extends Hooks<Context> {
-  upgrade(request: UpgradeRequest): MaybePromise<UpgradeDecision<Context>>;
-}
+> & { upgrade?(request: UpgradeRequest): MaybePromise<Result> };
 
 /** Picks one connection's hooks. They run after the adapter's own. */
 export type ResolveHooks = (

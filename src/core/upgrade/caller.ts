@@ -1,6 +1,6 @@
 import type { CloseDetails } from "../../support/types.ts";
 import { connectionOf, kConnection } from "../connection-of.ts";
-import type { HookRequest, Hooks, UpgradeRequest } from "../types/hooks.ts";
+import type { Hooks, UpgradeRequest } from "../types/hooks.ts";
 import type { Terms } from "../types/internal.ts";
 import type { PeerContext } from "../types/peer.ts";
 import type { LazyRequest } from "../types/seam.ts";
@@ -68,12 +68,12 @@ export class Caller implements Terms {
     return this.#isGone;
   }
 
-  get request(): HookRequest {
+  get request(): UpgradeRequest {
     if ("toRequest" in this.#head) {
       // Node keeps a signal that was given to the constructor until some time after collection.
       this.#head = Object.defineProperty(this.#head.toRequest(), "signal", callersSignal);
     }
-    const request = this.#head as HookRequest;
+    const request = this.#head as UpgradeRequest;
     if (!connectionOf(request)) {
       Reflect.defineProperty(request, kConnection, { value: this.#owner });
       if (!request.context) Reflect.set(request, "context", this.#context ?? {});
