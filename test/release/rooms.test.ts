@@ -52,7 +52,7 @@ test.runIf(has("redis-server"))("Redis's hashes and notices", async () => {
   await client.publish("anyws:rooms1", `{"rooms":1,"kind":"later","from":"i"}`);
   await client.publish(
     "anyws:rooms1",
-    `{"rooms":1,"kind":"direct","from":"i","text":${JSON.stringify(direct)}}`,
+    `{"rooms":1,"kind":"direct","from":"i","texts":[${JSON.stringify(direct)}]}`,
   );
   expect(await member.receive()).toBe("hi");
 });

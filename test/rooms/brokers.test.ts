@@ -5,6 +5,7 @@ import { broadcastChannel } from "anyws/sync";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { startPostgres, startRedis } from "../../harness/brokers.ts";
 import { redisCli, startRedisCluster, startRedisSentinel } from "../../harness/redis-groups.ts";
+import { startDistant } from "../support/distant.ts";
 import { isChosen } from "../support/install-runtimes.ts";
 import { has } from "../support/programs.ts";
 import { serve } from "../support/server.ts";
@@ -15,10 +16,10 @@ import { range, visit } from "./visitor.ts";
 
 let prefixes = 0;
 
-function instanceOn(store, options = {}) {
+function instanceOn(store, options = {}, limits = {}) {
   const errors = [];
   const onError = (error) => errors.push(error.message);
-  const rooms = createRooms({ store, join: () => ({ info: {} }), onError });
+  const rooms = createRooms({ store, join: () => ({ info: {} }), onError, ...limits });
   const adapter = memoryAdapter({ hooks: rooms.hooks(), onError, ...options });
   onTestFinished(() => adapter.close().then(rooms.close));
   async function join(room = "r", history = 0) {
@@ -35,7 +36,7 @@ function instanceOn(store, options = {}) {
     };
   }
   const publish = (data, room = "r") => rooms.get("/", room).publish({ name: "n", data });
-  return { rooms, errors, join, publish };
+  return { rooms, adapter, errors, join, publish };
 }
 
 async function expectShared(openStore) {
@@ -47,6 +48,22 @@ async function expectShared(openStore) {
     expect(await take(200)).toEqual(range(1, 200));
     await expect.poll(() => a.rooms.get("/", room).members()).toHaveLength(1);
   }
+  expect([...a.errors, ...b.errors]).toEqual([]);
+}
+
+/** One round trip after another, each of these steps would take 20 seconds or more. */
+async function expectSharedRoundTrips(brokerPort, openStore) {
+  const port = await startDistant(brokerPort, 50);
+  const [a, b] = [instanceOn(await openStore(port)), instanceOn(await openStore(port))];
+  const names = range(1, 400).map(String);
+  const takers = await Promise.all(names.map((room) => b.join(room)));
+  await Promise.all(names.map((room) => a.publish(room, room)));
+  expect((await Promise.all(takers.map((take) => take(1)))).flat()).toEqual(names);
+
+  const [peer] = b.adapter.peers.get("/");
+  const sent = names.map((_, index) => (index % 2 ? "same" : index));
+  await Promise.all(sent.map((data) => a.rooms.to({ peer: peer.id }).send({ data })));
+  expect(await takers[0](400)).toEqual(sent);
   expect([...a.errors, ...b.errors]).toEqual([]);
 }
 
@@ -78,6 +95,11 @@ describe.runIf(has("redis-server"))("Redis", () => {
     await a.control(["count", "r", 1, 3]);
     expect(await member.said(3)).toEqual([1, 2, 3]);
   });
+
+  test("many rooms share the round trips to a distant server", () =>
+    expectSharedRoundTrips(single.port, (port) =>
+      redisStore({ prefix: "far", client: ioredis.single(port) }),
+    ));
 
   test("flushed scripts are sent again, and a full Redis refuses a publish", async () => {
     const broker = await startRedis();
@@ -118,6 +140,39 @@ describe.runIf(has("initdb"))("Postgres", () => {
   test.each(Object.entries(postgresClients))("%s", (_, open) =>
     expectShared(async (prefix) => pgStore({ prefix, client: await open(broker.port) })),
   );
+
+  test("many rooms share the round trips to a distant server", () =>
+    expectSharedRoundTrips(broker.port, (port) =>
+      pgStore({ prefix: "far", client: () => connectPg(port) }),
+    ));
+
+  test("a call that Postgres refuses fails alone", async () => {
+    const client = await postgresClients.pg(broker.port);
+    const instance = instanceOn(pgStore({ prefix: "picky", client }), {}, { timeout: 2000 });
+    await instance.publish("first");
+    const admin = await postgresClients.pg(broker.port);
+    await admin.query("alter table picky_rooms1_entries add check (text not like '%bad%')");
+    const results = await Promise.allSettled([
+      instance.publish("bad", "s"),
+      instance.rooms.get("/", "t").members(),
+      instance.publish("good"),
+    ]);
+    expect(results.map(({ status }) => status)).toEqual(["rejected", "fulfilled", "fulfilled"]);
+    expect(instance.errors[0]).toContain("check constraint");
+  });
+
+  test("instances that write to the same rooms in opposite orders do not deadlock", async () => {
+    const open = () =>
+      instanceOn(pgStore({ prefix: "cross", client: () => connectPg(broker.port) }));
+    const [a, b] = [open(), open()];
+    const names = range(1, 50).map(String);
+    for (const round of range(1, 10))
+      await Promise.all([
+        ...names.map((room) => a.publish(round, room)),
+        ...names.toReversed().map((room) => b.publish(round, room)),
+      ]);
+    expect([...a.errors, ...b.errors]).toEqual([]);
+  });
 
   test("instances that start at once create one set of tables", async () => {
     const clients = await Promise.all(range(1, 8).map(() => postgresClients.pg(broker.port)));

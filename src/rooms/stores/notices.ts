@@ -5,6 +5,8 @@ import type { Broker } from "../../sync/broker.ts";
 import { Subscription } from "../../sync/subscription.ts";
 import type { Entry } from "../cursor.ts";
 import type { StoreEvents } from "../store.ts";
+import type { RoomLimits } from "../types.ts";
+import { Batcher } from "./batcher.ts";
 
 /** For one call to a store across a network. */
 export const CALL_TIMEOUT_MS = 4000;
@@ -15,7 +17,7 @@ interface Notice {
   from: string;
   log: string;
   entries?: Entry[];
-  text: string;
+  texts: string[];
 }
 
 export function checkPrefix(prefix: unknown, pattern: RegExp, expected: string): string {
@@ -28,19 +30,20 @@ export function openNotices(
   broker: Broker,
   channel: string,
   instance: string,
+  limits: RoomLimits,
   events: StoreEvents,
 ): { subscription: Subscription; broadcast(text: string): Promise<unknown> } {
   const canSend = broker.canSend ?? (() => subscription.isListening);
-  const encode = (kind: Notice["kind"], text?: string): string =>
-    JSON.stringify({ rooms: 1, kind, from: instance, text });
+  const encode = (kind: Notice["kind"], texts?: string[]): string =>
+    JSON.stringify({ rooms: 1, kind, from: instance, texts });
 
-  function onNotice({ rooms, kind, from, log, entries, text }: Notice): void {
+  function onNotice({ rooms, kind, from, log, entries, texts }: Notice): void {
     if (rooms !== 1) throw new Error("the data on the channel is not from this version of rooms");
     if (kind === "entries") events.onEntries(log, entries ?? []);
     else if (from === instance)
       return kind === "probe" ? subscription.onProbeReturned() : undefined;
     else if (kind === "roster") events.onRoster(log);
-    else if (kind === "direct") events.onBroadcast(text);
+    else if (kind === "direct") for (const text of texts) events.onBroadcast(text);
   }
 
   const subscription: Subscription = new Subscription(broker, channel, {
@@ -58,12 +61,16 @@ export function openNotices(
   });
 
   const connecting = subscription.add(channel);
-  return {
-    subscription,
-    async broadcast(text) {
+  const broadcasts = new Batcher({
+    async run(calls) {
+      const texts = calls.map(({ text }) => text);
       await connecting;
       if (!canSend()) throw new Error("the broker is out of reach");
-      return within(CALL_TIMEOUT_MS, "the broker", broker.send(channel, encode("direct", text)));
+      await within(CALL_TIMEOUT_MS, "the broker", broker.send(channel, encode("direct", texts)));
     },
-  };
+    maxCalls: Infinity,
+    maxQueueSize: limits.maxQueueSize,
+    timeout: limits.timeout,
+  });
+  return { subscription, broadcast: (text) => broadcasts.add({ text }) };
 }

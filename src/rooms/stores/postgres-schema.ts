@@ -1,4 +1,4 @@
-// Each call is one function, and so one round trip and one transaction.
+// Each call is one function. A batch of them is one round trip and one transaction.
 
 /** Safe to run from several instances at once. Where the tables exist it needs no right to create. */
 export const createSchema = (p: string): string => `
@@ -106,12 +106,15 @@ do $setup$ begin
       from ${p}_rosters where log = given->>'log');
   end $$;
 
-  create function ${p}_sweep(given jsonb) returns jsonb language sql as $$
+  create function ${p}_call(given jsonb) returns jsonb language sql as $$
+    select case given->>'name' when 'append' then ${p}_append(given)
+      when 'read' then ${p}_read(given) when 'exchange' then ${p}_exchange(given) end $$;
+
+  create function ${p}_sweep() returns void language sql as $$
     delete from ${p}_entries where ctid in (
       select ctid from ${p}_entries where expires <= now() limit 100000 for update skip locked);
     delete from ${p}_logs where ctid in (
       select ctid from ${p}_logs where expires <= now() limit 100000 for update skip locked);
     delete from ${p}_rosters where ctid in (
-      select ctid from ${p}_rosters where expires <= now() for update skip locked);
-    select '{}'::jsonb $$;
+      select ctid from ${p}_rosters where expires <= now() for update skip locked) $$;
 end $setup$`;

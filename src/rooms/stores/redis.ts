@@ -27,6 +27,7 @@ export function redisStore(options: RedisStoreOptions): RoomStore {
         redisBroker(client, connector),
         prefix,
         instance,
+        limits,
         events,
       );
       const runner = new ScriptRunner(client, connector);
