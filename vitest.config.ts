@@ -3,7 +3,8 @@ import { SkipsReporter } from "./test/conformance/skips-reporter.ts";
 
 export default defineConfig({
   test: {
-    testTimeout: 40_000,
+    // Against hangs only. Some tests wait half a minute for an engine's own timers.
+    testTimeout: 90_000,
     hookTimeout: 120_000,
     // Most tests wait for a server, not for a core.
     maxWorkers: 4,
