@@ -2,7 +2,7 @@ import type { AdapterConnection, Outgoing, Transport } from "../../src/core/inde
 import { CLOSE_EVENT, type EventFields, formatEvent } from "../../src/sse/event-stream.ts";
 import { encodeText } from "../../src/support/bytes.ts";
 import { WSError } from "../../src/support/errors.ts";
-import { type Timer, unref } from "../../src/support/timers.ts";
+import { SECOND_LOOK_MS, type Timer, unref } from "../../src/support/timers.ts";
 import { ByteQueue } from "./byte-queue.ts";
 
 /** Once for all of a publish's subscribers. */
@@ -107,9 +107,10 @@ export class StreamTransport implements Transport {
 
   /** A client cannot answer a comment, but one that has gone stops taking them. */
   #onTick(idleTimeout: number): void {
-    if (this.#queue.size === 0) this.write(":\n\n");
-    else if (idleTimeout && Date.now() - this.#fedAt > idleTimeout * 1000)
-      this.connection.peer.terminate();
+    if (this.#queue.size === 0) return this.write(":\n\n");
+    const isIdle = (): boolean => Date.now() - this.#fedAt > idleTimeout * 1000;
+    if (idleTimeout && isIdle())
+      unref(setTimeout(() => isIdle() && this.connection.peer.terminate(), SECOND_LOOK_MS));
   }
 
   #end(): void {

@@ -10,7 +10,7 @@ import { GOING_AWAY, INTERNAL_ERROR, LOST, TOO_BIG } from "../support/close-code
 import { wrapError, type WSError } from "../support/errors.ts";
 import { textResponse } from "../support/responses.ts";
 import { CONNECTING } from "../support/states.ts";
-import { attempt, type Timer } from "../support/timers.ts";
+import { attempt, SECOND_LOOK_MS, type Timer } from "../support/timers.ts";
 import type { CloseDetails } from "../support/types.ts";
 import { dialWith } from "./dial.ts";
 import { Pipe } from "./pipe.ts";
@@ -169,11 +169,12 @@ export class Tunnel {
     this.#end({ source: "proxy", code: TOO_BIG, reason: "maxBufferSize exceeded" });
   }
 
-  #watchClient(): void {
+  #watchClient(isSecondLook = false): void {
     // A client that we have stopped reading is not idle.
     if (this.#client.intake?.isPaused) this.#lastHeardAt = Date.now();
     const left = this.#lastHeardAt + this.#options.clientIdleTimeout - Date.now();
     if (left > 0) this.#timer = setTimeout(() => this.#watchClient(), left);
+    else if (!isSecondLook) this.#timer = setTimeout(() => this.#watchClient(true), SECOND_LOOK_MS);
     else this.#end({ source: "proxy", code: GOING_AWAY, reason: "Client idle" });
   }
 

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { get, request } from "node:http";
+import { finished } from "node:stream";
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { formatEvent, parseEvents } from "../../src/sse/event-stream.ts";
@@ -146,22 +147,20 @@ describe.each(["node", "bun", "deno"])("%s", (runtime) => {
   });
 
   test("idleTimeout cuts a client that takes nothing, and not one that reads a large message", async () => {
-    const server = await start({ idleTimeout: 1, keepAliveInterval: 50 });
-    const [steady, stalled] = [await server.connect(), await server.connect()];
+    const server = await start({ idleTimeout: 2, keepAliveInterval: 1000 });
+    // Our own client would leave a silent stream by itself.
+    const [steady, stalled] = [await server.connect(), await server.openStream()];
     await steady.next();
-    stalled.socket.pause();
+    stalled.response.pause();
     let allowance = 0;
     steady.socket.on("data", (chunk) => (allowance -= chunk.length) < 0 && steady.socket.pause());
-    const pace = setInterval(() => (allowance += 300_000) > 0 && steady.socket.resume(), 50);
+    const pace = setInterval(() => (allowance += 125_000) > 0 && steady.socket.resume(), 50);
     onTestFinished(() => clearInterval(pace));
-    for (const client of [steady, stalled]) client.send("large");
-    expect(await server.next()).toEqual([1006]);
-    stalled.socket.resume();
-    expect((await stalled.closed).code).toBe(1006);
-    expect([(await steady.next()).length, await steady.ask("here")]).toEqual([
-      15 * 2 ** 20,
-      "here",
-    ]);
+    steady.send("large");
+    await stalled.post(frame(1, "large"));
+    expect((await steady.next()).length).toBe(15 * 2 ** 20);
+    expect([await server.next(), await steady.ask("here")]).toEqual([[1006], "here"]);
+    await new Promise((resolve) => finished(stalled.response.resume(), resolve));
   });
 
   test("a client that stops reading is closed at maxBufferedAmount", async () => {

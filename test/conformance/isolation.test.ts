@@ -70,6 +70,27 @@ onEveryRuntime(({ start, needs, skipWithout, runtime }) => {
     },
   );
 
+  test("idleTimeout forgives a reader the time that a hook blocks", async () => {
+    skipWithout("stall detection");
+    const server = await start(({ log }) => ({
+      idleTimeout: 2,
+      keepAliveInterval: 1500,
+      message(peer, message) {
+        log(message.text());
+        if (message.text() === "block") for (const end = Date.now() + 3200; Date.now() < end;);
+        else peer.send(message.text() === "large" ? new Uint8Array(12 * 2 ** 20) : message);
+      },
+    }));
+    const client = await server.connect();
+    client.socket.pause();
+    for (const text of ["large", "block"]) {
+      client.send(text);
+      await server.next();
+    }
+    client.socket.resume();
+    expect([(await client.next()).length, await client.ask("here")]).toEqual([12 * MiB, "here"]);
+  });
+
   test("a client that is silent while a hook waits for it to read is cut", async () => {
     skipWithout("stalled reader");
     const idleTimeout = /^(bun|uws)/.test(runtime) ? 1 : 0.5;
@@ -77,7 +98,7 @@ onEveryRuntime(({ start, needs, skipWithout, runtime }) => {
       ({ args, log }) => ({
         ordered: true,
         idleTimeout: args,
-        keepAliveInterval: 100,
+        keepAliveInterval: 3000,
         async message(peer) {
           for (let count = 0; count < 12; count++) peer.send(new Uint8Array(2 ** 20));
           await peer.waitForDrain();
@@ -91,6 +112,8 @@ onEveryRuntime(({ start, needs, skipWithout, runtime }) => {
     client.send("1");
     client.send("2");
     expect(await server.next()).toEqual([1006]);
+    // It did not leave by itself, as an SSE client does in the end.
+    expect(client.ws.readyState).toBe(1);
   });
 
   test("tiny messages to a stalled client count for what they cost", async () => {

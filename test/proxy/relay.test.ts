@@ -153,6 +153,30 @@ onEveryRuntime(
       expect(codes).toEqual([1001, 1001]);
     });
 
+    test("clientIdleTimeout forgives the time that the server blocks", async () => {
+      skipWithout("stall detection");
+      const upstream = await startUpstream();
+      const server = await start(
+        ({ anyws, args, log }) => ({
+          hooks: anyws.createWebSocketProxy({ target: args, clientIdleTimeout: 2000 }),
+          control() {
+            log("blocking");
+            for (const end = Date.now() + 2200; Date.now() < end;);
+          },
+        }),
+        upstream.url,
+      );
+      const client = await server.connect();
+      const far = await upstream.next();
+      const blocked = server.control(0);
+      await server.next();
+      client.send("meanwhile");
+      await blocked;
+      expect(await far.next()).toBe("meanwhile");
+      client.send("after");
+      expect(await far.next()).toBe("after");
+    });
+
     test.each(["client", "upstream"])(
       "512 MB offered to a stalled %s does not grow the proxy",
       async (side) => {
