@@ -2,9 +2,9 @@
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
+import { reservePort } from "./ports.ts";
 
 export interface BrokerProcess {
   port: number;
@@ -26,14 +26,6 @@ export function findProgram(name: string): string | undefined {
     : [];
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin", ...extra];
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
-}
-
-export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address() as AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 async function supervise(
@@ -77,7 +69,7 @@ async function supervise(
 export async function startRedis(...settings: string[]): Promise<BrokerProcess> {
   const program = findProgram("redis-server");
   if (!program) throw new Error("redis-server is not installed");
-  const port = await freePort();
+  const port = await reservePort();
   const folder = mkdtempSync(join(tmpdir(), "anyws-redis-"));
   // A file, which Sentinel insists on.
   const lines = [`port ${port}`, "bind 127.0.0.1", ...settings];
@@ -90,7 +82,7 @@ export async function startRedis(...settings: string[]): Promise<BrokerProcess> 
 }
 
 export async function startPgbouncer(postgresPort: number, mode: string): Promise<BrokerProcess> {
-  const port = await freePort();
+  const port = await reservePort();
   const folder = mkdtempSync(join(tmpdir(), "anyws-pgbouncer-"));
   if (nobody) chownSync(folder, nobody.uid, nobody.gid);
   const settings = [
@@ -106,7 +98,7 @@ export async function startPgbouncer(postgresPort: number, mode: string): Promis
 }
 
 export async function startPostgres(): Promise<BrokerProcess> {
-  const port = await freePort();
+  const port = await reservePort();
   const folder = mkdtempSync(join(tmpdir(), "anyws-postgres-"));
   if (nobody) chownSync(folder, nobody.uid, nobody.gid);
   const options = { ...nobody, cwd: folder };

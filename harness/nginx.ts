@@ -3,11 +3,12 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { findProgram, freePort } from "./brokers.ts";
+import { findProgram } from "./brokers.ts";
+import { reservePort } from "./ports.ts";
 
 /** `settings` gives the inside of the `http` block, for a free loopback address. */
 export async function startNginx(settings: (address: string) => string, prefix: string[] = []) {
-  const port = await freePort();
+  const port = await reservePort();
   const folder = mkdtempSync(join(tmpdir(), "anyws-nginx-"));
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
     (name) => `${name}_temp_path ${folder};`,

@@ -1,7 +1,8 @@
 // Groups of real Redis servers, each with replicas that take over within a few seconds.
 import { execFileSync } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type BrokerProcess, findProgram, freePort, startRedis } from "./brokers.ts";
+import { type BrokerProcess, findProgram, startRedis } from "./brokers.ts";
+import { reservePort } from "./ports.ts";
 
 export interface RedisGroup {
   servers: BrokerProcess[];
@@ -32,7 +33,7 @@ const groupOf = (servers: BrokerProcess[]): RedisGroup => ({
 export async function startRedisCluster(replicas: 0 | 1 = 0): Promise<RedisGroup> {
   const servers: BrokerProcess[] = [];
   while (servers.length < 3 * (1 + replicas)) {
-    const bus = `cluster-port ${await freePort()}`;
+    const bus = `cluster-port ${await reservePort()}`;
     servers.push(await startRedis("cluster-enabled yes", "cluster-node-timeout 1000", bus));
   }
   const addresses = servers.map(({ port }) => `127.0.0.1:${port}`);

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import { startRedis } from "../harness/brokers.ts";
 import { launch, type Launched } from "../harness/launch.ts";
+import { reservePort } from "../harness/ports.ts";
 import type { RuntimeName } from "../harness/runtimes.ts";
 import { link } from "../harness/tools.mjs";
 
@@ -29,7 +30,7 @@ async function startFront(what: string, runtime: RuntimeName, setup: string): Pr
 }
 
 /** A server that the page can crash. It comes back on the same port. */
-async function startInstance(number: number, redisPort: number, at = 0): Promise<number> {
+async function startInstance(number: number, redisPort: number, at: number): Promise<void> {
   const imports = 'import { redisStore } from "anyws/rooms"; import { Redis } from "ioredis";';
   const setup = `instance: {
     number: ${number},
@@ -39,9 +40,8 @@ async function startInstance(number: number, redisPort: number, at = 0): Promise
   const server = await start("node", at, setup, imports);
   server.child.on("close", () => {
     console.log(`Server ${number} has stopped. It starts again in ${RESTART_MS / 1000} s.`);
-    setTimeout(() => void startInstance(number, redisPort, server.port), RESTART_MS);
+    setTimeout(() => void startInstance(number, redisPort, at), RESTART_MS);
   });
-  return server.port;
 }
 
 // Exiting is what stops the servers.
@@ -56,7 +56,8 @@ if (!modes.includes(mode)) {
 } else if (mode === "redis") {
   link("libraries");
   const broker = await startRedis();
-  const ports = await Promise.all([1, 2].map((number) => startInstance(number, broker.port)));
+  const ports = [await reservePort(), await reservePort()];
+  await Promise.all(ports.map((at, index) => startInstance(index + 1, broker.port, at)));
   await startFront("on two servers and Redis", "node", `hasSse: true, upstreams: [${ports}]`);
 } else {
   const hasSse = mode !== "uws" && mode !== "cloudflare";

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { reservePort } from "../harness/ports.ts";
 import { visit } from "./rooms/visitor.ts";
 import { launchBrowser } from "./support/browser.ts";
 import { connect } from "./support/client.ts";
@@ -67,7 +68,8 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     { timeout: 90_000 },
     async () => {
       const browser = await launchBrowser();
-      let playground = startPlayground("node");
+      const port = await reservePort();
+      let playground = startPlayground("node", port);
       const url = await playground.nextUrl();
       const pages = [await browser.newPage(), await browser.newPage()];
       const [a, b] = pages;
@@ -81,7 +83,7 @@ describe.runIf(has("chromium"))("in Chromium", () => {
       for (const transport of ["ws", "sse"]) {
         await playground.stop();
         for (const page of pages) await status(page, "reconnecting");
-        playground = startPlayground("node", new URL(url).port);
+        playground = startPlayground("node", port);
         for (const page of pages) await page.locator("li.gap").waitFor();
         await say(a, b, `back over ${transport}`);
         if (transport === "sse") break;
@@ -129,7 +131,8 @@ describe.runIf(has("chromium"))("in Chromium", () => {
 
   test("coming back online retries at once", async () => {
     const browser = await launchBrowser();
-    const playground = startPlayground("node");
+    const port = await reservePort();
+    const playground = startPlayground("node", port);
     const url = await playground.nextUrl();
     const page = await browser.newPage();
     await page.clock.install();
@@ -139,7 +142,7 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await page.clock.pauseAt(Date.now() + 5000);
     await playground.stop();
     await status(page, "reconnecting");
-    await startPlayground("node", new URL(url).port).nextUrl();
+    await startPlayground("node", port).nextUrl();
     await browser.setOffline(true);
     await browser.setOffline(false);
     await status(page, "open");

@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { expect, inject, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { freePort } from "../../harness/brokers.ts";
+import { reservePort } from "../../harness/ports.ts";
 import { binary } from "../../harness/runtimes.ts";
 import { connect } from "../support/client.ts";
 import { dial } from "../support/raw.ts";
@@ -13,7 +13,7 @@ const { apps } = inject("paths");
 const require = createRequire(join(apps, "package.json"));
 
 async function run(runtime, ...args) {
-  const port = await freePort();
+  const port = await reservePort();
   const env = {
     ...process.env,
     PORT: String(port),

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, inject, test } from "vitest";
-import { freePort } from "../../harness/brokers.ts";
+import { reservePort } from "../../harness/ports.ts";
 import { binary } from "../../harness/runtimes.ts";
 import { launchBrowser } from "../support/browser.ts";
 import { compile } from "../support/compile.ts";
@@ -83,7 +83,7 @@ test.each(["node-server", "bun", "deno-server", "cloudflare-durable"])(
     ]);
     await recipe.run(["nitropack", "build"]);
     const main = ".output/server/index.mjs";
-    const ports = ["--port", String(recipe.port), "--inspector-port", String(await freePort())];
+    const ports = ["--port", String(recipe.port), "--inspector-port", String(await reservePort())];
     const commands = {
       "node-server": () => ["node", main],
       bun: () => [binary("bun"), main],

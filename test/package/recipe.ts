@@ -5,7 +5,7 @@ import { createConnection } from "node:net";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFailed, onTestFinished } from "vitest";
-import { freePort } from "../../harness/brokers.ts";
+import { reservePort } from "../../harness/ports.ts";
 import { connect } from "../support/client.ts";
 import { examplesIn, writeFiles } from "../support/docs.ts";
 import { dial } from "../support/raw.ts";
@@ -18,7 +18,7 @@ const isListening = (port) =>
   });
 
 export async function prepareRecipe(cwd: string, examples, edit = (code) => code) {
-  const port = await freePort();
+  const port = await reservePort();
   const address = '"127.0.0.1"';
   const local = (code) =>
     edit(code)

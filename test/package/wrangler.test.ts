@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, inject, onTestFinished, test } from "vitest";
-import { freePort } from "../../harness/brokers.ts";
+import { reservePort } from "../../harness/ports.ts";
 import { binary } from "../../harness/runtimes.ts";
 import { connect } from "../support/client.ts";
 import { read, writeExamples } from "../support/docs.ts";
@@ -30,8 +30,8 @@ test("the docs' Worker passes wrangler deploy --dry-run", () => {
 });
 
 test("the docs' Worker chats under wrangler dev", async () => {
-  const port = await freePort();
-  const flags = ["--ip", "127.0.0.1", "--port", port, "--inspector-port", await freePort()];
+  const port = await reservePort();
+  const flags = ["--ip", "127.0.0.1", "--port", port, "--inspector-port", await reservePort()];
   const child = spawn(binary("wrangler"), ["dev", "--local", ...flags], {
     ...options,
     detached: true,
