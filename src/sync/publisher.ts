@@ -44,6 +44,8 @@ export class Publisher {
   /** The newest message that fills half of the queue alone. It does not count while it waits. */
   #giant: Row | undefined;
   #sending: Promise<void> | undefined;
+  /** Publishes that were sent, and that the broker has yet to confirm. */
+  #unconfirmed = 0;
   #sequence = 0;
   #losses = 0;
   #lossesTold = 0;
@@ -87,6 +89,8 @@ export class Publisher {
   async close(): Promise<boolean> {
     await waitAtMost(FLUSH_ON_CLOSE_MS, this.#sending);
     this.#isClosed = true;
+    if (this.#unconfirmed > 0)
+      this.#doubt(this.#unconfirmed, new Error("the broker had not answered at close"));
     if (this.#queue.length > 0)
       this.#drop(this.#queue.splice(0).length, "the broker was away at close");
     return this.#tell(FLUSH_ON_CLOSE_MS / 2);
@@ -145,13 +149,14 @@ export class Publisher {
   }
 
   async #sendRows(channel: string, rows: Row[]): Promise<boolean> {
-    const { id, channelFor, send, report } = this.#options;
+    const { id, channelFor, send } = this.#options;
     const head = {
       id,
       sequence: ++this.#sequence,
       losses: this.#losses,
       previous: channelFor && this.#delivered.get(channel),
     };
+    this.#unconfirmed += rows.length;
     try {
       const sent = send(channel, encodeRows(head, rows));
       if (!(await waitAtMost(STALL_MS, sent))) throw new Error("the broker is not answering");
@@ -163,10 +168,16 @@ export class Publisher {
           : this.#lossesTold;
       return true;
     } catch (cause) {
-      this.#noteLoss();
-      report(new Error(`${rows.length} publishes may be lost: ${String(cause)}`, { cause }));
+      if (!this.#isClosed) this.#doubt(rows.length, cause);
       return false;
+    } finally {
+      this.#unconfirmed -= rows.length;
     }
+  }
+
+  #doubt(count: number, cause: unknown): void {
+    this.#noteLoss();
+    this.#options.report(new Error(`${count} publishes may be lost: ${String(cause)}`, { cause }));
   }
 
   /** One report covers a whole burst, and reports keep their distance, since one may itself publish. */

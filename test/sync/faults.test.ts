@@ -131,11 +131,12 @@ describe.runIf(hasRedis)("Redis", () => {
     "a sender that drops publishes and %s tells the others later",
     async (how) => {
       const freezer = await startFreezer(brokers.redis.port);
-      const a = onRedis({ client: ioredis(freezer.port), maxEnvelopeSize: 1024 });
+      const client = ioredis(freezer.port);
+      const a = onRedis({ client, maxEnvelopeSize: 1024 });
       const b = onRedis();
       await expectFlowing(a, await b.connect());
       freezer.cut();
-      await a.error(/^subscribe/);
+      await new Promise((resolve) => client.once("reconnecting", resolve));
       a.publish("t", how === "closes" ? "queued" : "x".repeat(2000));
       if (how === "closes") await a.close();
       await a.error(/^publish.*dropped/);
@@ -143,6 +144,18 @@ describe.runIf(hasRedis)("Redis", () => {
       await b.error(/^delivery.*lost publishes/);
     },
   );
+
+  test("a publish that is unconfirmed at close is reported by then, and later to the others", async () => {
+    const freezer = await startFreezer(brokers.redis.port);
+    const [a, b] = [onRedis({ client: ioredis(freezer.port) }), onRedis()];
+    await expectFlowing(a, await b.connect());
+    freezer.freeze();
+    a.publish("t", "on its way");
+    await a.close();
+    expect(a.errors.items).toEqual([expect.stringMatching(/^publish.*publishes may be lost/)]);
+    freezer.dropFrozen();
+    await b.error(/^delivery.*lost publishes/);
+  });
 
   test("the documented ACL is enough, and a user who may only listen is left in peace", async () => {
     const allow = (user, ...commands) =>
