@@ -193,14 +193,18 @@ test("a stalled peer holds its own bytes, not the slabs that they were in", asyn
 });
 
 test("a download that is slow but moving counts as life", async () => {
-  const server = await startNode({ idleTimeout: 1, maxBufferedAmount: Infinity });
+  const server = await startNode({ idleTimeout: 2, maxBufferedAmount: Infinity });
   const client = await connect(server.url, { maxPayload: 0 });
   const peer = await server.peers.next();
+  peer.send(new Uint8Array(120_000_000));
+  const startedAt = performance.now();
+  // 20 MB a second, but for the last part: the server cannot see what the kernel has taken.
   client.socket.on("data", () => {
+    const lead = client.socket.bytesRead / 20_000 - (performance.now() - startedAt);
+    if (lead <= 0 || peer.bufferedAmount === 0) return;
     client.socket.pause();
-    setTimeout(() => client.socket.resume(), 2);
+    setTimeout(() => client.socket.resume(), lead);
   });
-  peer.send(new Uint8Array(80_000_000));
   const outcome = await Promise.race([client.next(), once(peer.signal, "abort")]);
-  expect([outcome.length, peer.readyState]).toEqual([80_000_000, 1]);
+  expect([outcome.length, peer.readyState]).toEqual([120_000_000, 1]);
 });
