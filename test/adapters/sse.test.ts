@@ -161,6 +161,8 @@ describe.each(["node", "bun", "deno"])("%s", (runtime) => {
     expect((await steady.next()).length).toBe(15 * 2 ** 20);
     expect([await server.next(), await steady.ask("here")]).toEqual([[1006], "here"]);
     await new Promise((resolve) => finished(stalled.response.resume(), resolve));
+    // A stream that ends with no close event is a 1006 to its client.
+    expect((await stalled.until(/^/)).input.includes("anyws-close")).toBe(false);
   });
 
   test("a client that stops reading is closed at maxBufferedAmount", async () => {

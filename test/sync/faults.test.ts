@@ -137,6 +137,7 @@ describe.runIf(hasRedis)("Redis", () => {
       await expectFlowing(a, await b.connect());
       freezer.cut();
       await new Promise((resolve) => client.once("reconnecting", resolve));
+      await a.error(/^subscribe/);
       a.publish("t", how === "closes" ? "queued" : "x".repeat(2000));
       if (how === "closes") await a.close();
       await a.error(/^publish.*dropped/);
